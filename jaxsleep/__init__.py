@@ -1,0 +1,26 @@
+"""Find disturbed sleep in overnight recordings, and say how sure the finding is."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxsleep import montecarlo, periodicity, reference, simulate
+    from jaxsleep.io import Recording, read
+
+__version__ = "0.1.0"
+__all__ = ["Recording", "montecarlo", "periodicity", "read", "reference", "simulate"]
+
+_FROM_IO = ("Recording", "read")
+
+
+def __getattr__(name: str) -> Any:
+    # Lazy, so that `import jaxsleep` and `jaxsleep --help` do not pay for importing JAX.
+    if name in _FROM_IO:
+        return getattr(importlib.import_module("jaxsleep.io"), name)
+    if name in __all__:
+        return importlib.import_module(f"jaxsleep.{name}")
+    raise AttributeError(f"module 'jaxsleep' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

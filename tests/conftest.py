@@ -1,0 +1,42 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+jax.config.update("jax_numpy_rank_promotion", "raise")
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings."""
+    if not os.environ.get("JAXSLEEP_DATA"):
+        pytest.skip("JAXSLEEP_DATA is not set, so the real recordings are not at hand")
+    return Path(os.environ["JAXSLEEP_DATA"])
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache_folder(tmp_path_factory):
+    """Keep the command line's compilation cache out of the user's own."""
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def x64():
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def assert_lowers_for_cuda():
+    """Check that `function(*arguments)` lowers for a GPU, with no call back to the host."""
+
+    def check(function, *arguments):
+        exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
+        assert exported.platforms == ("cuda",)
+        assert "callback" not in exported.mlir_module()
+
+    return check
