@@ -1,0 +1,172 @@
+"""A night as the analyses see it, whatever file it came from."""
+
+import copy
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxsleep.io._errors import check_rate
+from jaxsleep.io._roles import ROLES, classify, clean_unit
+from jaxsleep.io._scoring import Scoring, Span, as_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Samples = NDArray[np.float64]
+
+
+class Channel:
+    """One signal at its own rate: sample `i` lies at `i / fs` seconds.
+
+    `data` is an array, or a function that returns one of `n_samples` values when they are first needed.
+    The role follows from the label and the unit unless it is given.
+
+    >>> Channel("EKG", [0.0, 1.0, 0.0], 100, unit="MV")
+    Channel('EKG', fs=100, unit='mV', role='ecg', n_samples=3)
+    """
+
+    def __init__(
+        self,
+        label: str,
+        data: ArrayLike | Callable[[], Samples],
+        fs: float,
+        *,
+        unit: str = "",
+        role: str | None = None,
+        n_samples: int | None = None,
+    ) -> None:
+        check_rate(fs)
+        self.label, self.fs, self.unit = label, float(fs), clean_unit(unit)
+        guess, rank = classify(label, self.unit)
+        self.role = guess if role is None else check_role(role)
+        self._rank = rank if role is None else -1
+        self._source = data if callable(data) else _as_samples(data, f"channel {label!r}")
+        if not callable(self._source):
+            n_samples = len(self._source)
+        if n_samples is None:
+            raise ValueError(f"channel {label!r} is loaded by a function, so it needs n_samples")
+        self.n_samples = int(n_samples)
+
+    @property
+    def data(self) -> Samples:
+        """Physical values in `unit`, NaN where missing. Read on first use, then kept."""
+        if callable(self._source):
+            self._source = self._source()
+        return self._source
+
+    @property
+    def duration_s(self) -> float:
+        return self.n_samples / self.fs
+
+    def __repr__(self) -> str:
+        facts = f"fs={self.fs:g}, unit={self.unit!r}, role={self.role!r}, n_samples={self.n_samples}"
+        return f"Channel({self.label!r}, {facts})"
+
+
+class Recording:
+    """Channels, beat times and scoring of one night. Times are seconds from its first sample.
+
+    `beat_gaps` holds the start and end of each known hole in `beats`. `notes` says what was assumed or
+    repaired. `scoring` is rows of (onset_s, duration_s, label), or a function that returns them.
+
+    >>> night = Recording("night", [Channel("ECG", np.zeros(500), 100)], beats=[0.5, 1.4])
+    >>> night.duration_s, [channel.label for channel in night.with_role("ecg")]
+    (5.0, ['ECG'])
+    """
+
+    def __init__(
+        self,
+        id: str,
+        channels: Iterable[Channel] = (),
+        *,
+        beats: ArrayLike | None = None,
+        beat_gaps: ArrayLike = (),
+        duration_s: float | None = None,
+        start: datetime | None = None,
+        notes: Iterable[str] = (),
+        scoring: Iterable[Span] | Callable[[], Iterable[Span]] = (),
+    ) -> None:
+        self.id, self.start, self.notes = id, start, tuple(notes)
+        self.channels: dict[str, Channel] = {}
+        for channel in channels:
+            self._add(channel)
+        self.beats = None if beats is None else _as_beats(beats)
+        self.beat_gaps = np.asarray(beat_gaps, np.float64).reshape(-1, 2)
+        if duration_s is None:
+            last_beat = self.beats[-1] if self.beats is not None and len(self.beats) else 0.0
+            duration_s = max((channel.duration_s for channel in self.channels.values()), default=last_beat)
+        self.duration_s = float(duration_s)
+        self._spans = scoring if callable(scoring) else tuple(scoring)
+
+    def with_role(self, role: str) -> list[Channel]:
+        """The channels of one role, best first. One that the user chose comes before all others."""
+        check_role(role)
+        return sorted((c for c in self.channels.values() if c.role == role), key=lambda c: c._rank)
+
+    @cached_property
+    def hypnogram(self) -> "pd.DataFrame | None":
+        """Sleep stages as onset_s, duration_s and label (W, N1, N2, N3, R or ?); None without any."""
+        return as_table(self._scoring.stages)
+
+    @cached_property
+    def events(self) -> "pd.DataFrame | None":
+        """Every other scored event as onset_s, duration_s and label; None without any."""
+        return as_table(self._scoring.events)
+
+    @cached_property
+    def _scoring(self) -> Scoring:
+        return Scoring.from_spans(self._spans() if callable(self._spans) else self._spans)
+
+    def _add(self, channel: Channel) -> None:
+        label, count = channel.label, 1
+        while label in self.channels:
+            count += 1
+            label = f"{channel.label} ({count})"
+        if count > 1:
+            self.notes += (f"the label {channel.label!r} repeats; the next one is called {label!r}",)
+            channel = copy.copy(channel)
+            channel.label = label
+        self.channels[label] = channel
+
+    def __repr__(self) -> str:
+        beats = None if self.beats is None else len(self.beats)
+        facts = f"duration_s={self.duration_s:g}, channels={list(self.channels)}, beats={beats}"
+        return f"Recording({self.id!r}, {facts})"
+
+
+def check_role(role: str) -> str:
+    if role not in ROLES:
+        raise ValueError(f"{role!r} is no role; the roles are {', '.join(ROLES)}")
+    return role
+
+
+def assign_roles(recording: Recording, labels: Mapping[str, str]) -> None:
+    """Give each role to the channel that the user named, ahead of any found by label."""
+    taken: dict[str, str] = {}
+    for role, label in labels.items():
+        alike = [name for name in recording.channels if name.casefold() == label.strip().casefold()]
+        if label not in recording.channels and len(alike) != 1:
+            found = ", ".join(map(repr, recording.channels)) or "none"
+            raise ValueError(f"no channel is called {label!r} (--channel {role}=LABEL); it has {found}")
+        channel = recording.channels[label if label in recording.channels else alike[0]]
+        if taken.setdefault(channel.label, role) != role:
+            raise ValueError(f"--channel makes {label!r} both {taken[channel.label]} and {role}")
+        channel.role, channel._rank = check_role(role), -2
+
+
+def _as_samples(values: ArrayLike, name: str) -> Samples:
+    array = np.asarray(values)
+    if array.ndim != 1 or array.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must be one row of real numbers, not {array.dtype} of shape {array.shape}")
+    return array.astype(np.float64, copy=False)
+
+
+def _as_beats(values: ArrayLike) -> Samples:
+    beats = _as_samples(values, "beats")
+    if not np.isfinite(beats).all() or (np.diff(beats) <= 0).any():
+        raise ValueError("beats must be finite times in seconds, each later than the one before")
+    return beats

@@ -1,0 +1,72 @@
+"""What a channel measures, judged from its label and unit."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+ROLES = ("ecg", "eeg", "eog", "pressure", "movement", "respiration", "pulse", "blood_flow")
+
+_VOLTS = {"v": "V", "mv": "mV", "uv": "uV", "nv": "nV"}
+_VOLT_NAMES = {"volt": "v", "millivolt": "mv", "microvolt": "uv"}
+_DERIVED_UNIT = re.compile(r"k?(ohms?|ω)|bpm|rpm|.*/min|db|m?s|sec|h|hz|lx")
+_ELECTRODE = r"(?:fp|af|fc|ft|cp|tp|po|f|c|t|p|o) ?(?:z|10|[1-9])"
+_REFERENCE = rf"(?:{_ELECTRODE}|[am] ?[12]|ref|avg|av|le|cle|[am] 1 [am] 2)"
+_SIDE = r"(?:l|r|left|right)"
+
+# Matched against the label's words. The first rule that fits decides, and among channels of one role
+# an earlier rule is the better channel.
+_RULES: tuple[tuple[str | None, str], ...] = (
+    (None, r"imp|imped\w*\b(?! resp| pneumo)|quality|status|stat|sqi"),
+    (None, r"off|marker|annotations?|events?|trigger|battery|limitation|phase|leak|snor\w*|ptt|pwa|sig qual"),
+    (None, r"\w*rate|hrv?|bpm|pr|rri?|ibi|s[apt] ?o 2|saturation|(?:et|tc)? ?co 2|temp|temperature"),
+    (None, r"\w*emg|chin|legs?|pos|position|sys\w*|dia|diastolic|mean|[ixb]?pap|cpap|cvp|icp|nibp|nbp"),
+    ("ecg", r"(?:ecg|ekg|lead) ?(?:ii|2 (?:ecg|ekg) 1)|ml ?ii|^ii$"),
+    ("ecg", r"(?:ecg|ekg)(?:[lr]|i{1,3})?|electrocardiogram"),
+    ("ecg", r"^(?:lead )?(?:i|iii|av[rlf]|v(?: [1-6])?|mcl(?: [1-6])?|ml ?(?:i|iii)|c[ms] 5)$"),
+    ("eog", rf"^(?:eog )?(?:e [12]|[lr]oc|[lr]eog|eog ?{_SIDE}|{_SIDE}) {_REFERENCE}$"),
+    ("eog", rf"[lrhv]?eog[lrhv]?|[lr]oc|^e [12]$|^e [12] e [12]$|{_SIDE} eye|electrooculogram"),
+    ("eeg", rf"^(?:eeg ?)?c ?[34z] ?{_REFERENCE}"),
+    ("eeg", rf"^(?:eeg ?)?{_ELECTRODE} ?{_REFERENCE}"),
+    ("eeg", r"^(?:eeg ?)?c ?[34z]$"),
+    (None, r"^eeg [am] [12](?: ref)?$"),
+    ("eeg", rf"eeg|^{_ELECTRODE}$|electroencephalogram"),
+    ("blood_flow", r"[lr]?[map]ca ?v?[lr]?|cbf ?v?|tcd|doppler|ldf|blood ?flow|flow velocity"),
+    ("respiration", r"nasal\w*|naf|cann?ula|p ?flow|n ?press?|ptaf|air ?flow|new air|oro ?nasal|therm\w*"),
+    ("respiration", r"[cx]?flow|flux|fluss"),
+    ("respiration", r"thor\w*|tho|chest|rib ?cage|abd\w*|effort|rip|belt|^sum$"),
+    ("respiration", r"resp|respiration|respiratory|rsp|breath\w*|atmung"),
+    ("pressure", r"abp|art|arterial|i?bp|blood ?pressure|fina?pres|portapres|(?:fi|re) ?ap|finger pressure"),
+    ("pulse", r"\w*pleth\w*|ppg|bvp|pulse wave\w*"),
+    ("pulse", r"pulse?"),
+    ("movement", r"movements?|motion|bed|mattress|scsb|bcg|pvdf|emfit|piezo"),
+    ("movement", r"activity|acti|actigra\w*|acc[xyz]?|accel\w*|^[xyz] axis$"),
+)
+_PATTERNS = tuple((role, re.compile(rf"\b(?:{pattern})\b")) for role, pattern in _RULES)
+
+
+def clean_unit(unit: str) -> str:
+    """One spelling for each voltage: V, mV, uV and nV. Other units stay as they are written."""
+    unit = unit.strip()
+    plain = unit.replace("µ", "u").replace("μ", "u").lower().removesuffix("s")
+    if plain in _VOLT_NAMES:
+        return _VOLTS[_VOLT_NAMES[plain]]
+    return _VOLTS.get(unit.replace("µ", "u").replace("μ", "u").lower(), unit)
+
+
+def words(label: str) -> str:
+    """Lower-case runs of letters or digits, without accents: 'EEG C3-M2' becomes 'eeg c 3 m 2'."""
+    plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode().lower()
+    return " ".join(re.findall(r"[a-z]+|\d+", plain))
+
+
+@lru_cache(maxsize=4096)
+def classify(label: str, unit: str) -> tuple[str | None, int]:
+    """The role, or None, and a rank that is lower for the better channels of that role."""
+    text, unit = words(label), unit.lower().replace(" ", "")
+    if not _DERIVED_UNIT.fullmatch(unit):
+        for rank, (role, pattern) in enumerate(_PATTERNS):
+            if pattern.search(text):
+                return role, rank
+        if text in ("pressure", "press") and unit == "mmhg":
+            return "pressure", len(_PATTERNS)
+    return None, len(_PATTERNS)
