@@ -1,0 +1,69 @@
+"""What the analyses of one recording share: randomness, the backend, and results that several need."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+if TYPE_CHECKING:
+    import jax
+    import numpy as np
+
+    from jaxsleep.io import Channel, Recording
+
+Backend = Literal["jax", "numpy"]
+Shared = TypeVar("Shared")
+
+
+def supplies(recording: Recording, need: str) -> bool:
+    """Whether the recording has a channel of this role, or for "beats", a way to beat times."""
+    return recording.beats is not None if need == "beats" else bool(recording.with_role(need))
+
+
+class Context:
+    """Made anew for each recording. Nothing in it depends on what else is in the run."""
+
+    def __init__(self, recording: Recording, *, stem: str, seed: int = 0, backend: Backend = "jax") -> None:
+        self.recording = recording
+        self.backend = backend
+        self._stream = f"{seed}/{stem}"
+        self._shared: dict[Callable[[Context], Any], Any] = {}
+
+    def seed(self, purpose: str) -> int:
+        """A seed from the run's seed, the file's stem and what it is for, so no two uses share a stream."""
+        digest = hashlib.sha256(f"{self._stream}/{purpose}".encode(errors="backslashreplace")).digest()
+        return int.from_bytes(digest[:4], "big") >> 1
+
+    def key(self, purpose: str) -> jax.Array:
+        import jax
+
+        return jax.random.key(self.seed(purpose))
+
+    def shared(self, compute: Callable[[Context], Shared]) -> Shared:
+        """`compute(context)`, worked out once however many analyses ask. A refusal is remembered too."""
+        if compute not in self._shared:
+            try:
+                self._shared[compute] = compute(self)
+            except ValueError as error:
+                self._shared[compute] = error
+        if isinstance(self._shared[compute], ValueError):
+            raise self._shared[compute]
+        return self._shared[compute]
+
+    @property
+    def beats(self) -> np.ndarray:
+        """Beat times in seconds."""
+        return self.shared(_beat_times)
+
+    def channel(self, role: str) -> tuple[Channel, list[str]]:
+        """The preferred channel of a role, and a note that says so if there was a choice."""
+        first, *others = self.recording.with_role(role)
+        note = f"used {first.label!r} of {1 + len(others)} {role} channels (see --channel)"
+        return first, [note] if others else []
+
+
+def _beat_times(context: Context) -> np.ndarray:
+    if context.recording.beats is None:
+        raise ValueError("the recording has no beat times")
+    return context.recording.beats

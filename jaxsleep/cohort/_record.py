@@ -1,0 +1,98 @@
+"""One recording, from its file to its numbers. Jobs and settings are plain data that any worker can take."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, get_args
+
+from jaxsleep import io
+from jaxsleep.analyses import ANALYSES, Backend, Context, Findings, check_known, explain
+
+_CHANNEL_HINT = "--channel ROLE=LABEL gives a channel its role"
+
+
+@dataclass(frozen=True)
+class Job:
+    """A recording, and how to read it."""
+
+    id: str
+    path: Path
+    fs: float | None = None
+    channels: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a recording's numbers besides its job."""
+
+    options: Mapping[str, Any]
+    """The options of each analysis that is on."""
+    required: bool
+    """The analyses were asked for by name, so one that a recording does not allow is a shortfall."""
+    seed: int
+    backend: Backend
+
+    @classmethod
+    def choose(
+        cls, only: list[str] | None, options: Mapping[str, Mapping[str, Any]], seed: int, backend: Backend
+    ) -> "Settings":
+        check_known(backend, get_args(Backend), "backend")
+        if only == []:
+            raise ValueError(f"no analysis is named; choose from {', '.join(ANALYSES)}")
+        for name in [*(only or []), *options]:
+            check_known(name, ANALYSES, "analysis")
+        chosen = {
+            name: analysis.make_options(options.get(name, {}))
+            for name, analysis in ANALYSES.items()
+            if only is None or name in only
+        }
+        return cls(chosen, only is not None, seed, backend)
+
+    @property
+    def columns(self) -> list[str]:
+        return [column for name in self.options for column in ANALYSES[name].columns]
+
+
+class Record(NamedTuple):
+    """One recording's row of the summary."""
+
+    id: str
+    path: Path
+    status: Literal["ok", "partial", "failed"]
+    message: str
+    duration_s: float | None
+    """None if the file could not be read."""
+    values: dict[str, float]
+    """By summary column; what could not be computed is absent."""
+
+
+def analyse(job: Job, settings: Settings) -> tuple[Record, dict[str, Mapping[str, Any]]]:
+    """The recording's row and tables. Whatever is wrong with the recording ends up in the row."""
+    try:
+        recording = io.read(job.path, job.fs, channels=dict(job.channels))
+    except Exception as error:
+        return Record(job.id, job.path, "failed", explain(error), None, {}), {}
+
+    context = Context(recording, stem=job.path.stem, seed=settings.seed, backend=settings.backend)
+    found = Findings()
+    absent: list[str] = []
+    for name, options in settings.options.items():
+        analysis = ANALYSES[name]
+        if settings.required and not analysis.parts_for(recording):
+            found.reasons.append(f"{name}: needs {_any_of(analysis.needs)}; {_CHANNEL_HINT}")
+            continue
+        found.add(analysis.run(recording, options, context))
+        absent += [need for part in analysis.parts if not part.applies_to(recording) for need in part.needs]
+
+    if found.summary or found.reasons:
+        found.notes += [f"no {_any_of(absent)} signal"] if absent else []
+    else:
+        found.reasons.append(f"nothing to analyse: needs {_any_of(absent)}; {_CHANNEL_HINT}")
+    message = "; ".join([*found.reasons, *recording.notes, *found.notes])
+    status: Any = "failed" if not found.summary else "partial" if found.reasons else "ok"
+    return Record(job.id, job.path, status, message, float(recording.duration_s), found.summary), found.tables
+
+
+def _any_of(names: Iterable[str]) -> str:
+    *others, last = dict.fromkeys(names)
+    return f"{', '.join(others)} or {last}" if others else last
