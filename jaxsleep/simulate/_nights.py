@@ -1,0 +1,126 @@
+"""Whole nights with known truth, written as the files that a lab would have. A new one joins `_NIGHTS`."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxsleep.simulate._movement import bed_sensor
+from jaxsleep.simulate._rhythms import cyclic_beats, waxing_breathing
+
+_HOUR = 3600
+_NIGHT_S = 8 * _HOUR
+_BEAT_CLOCK_HZ = 250
+
+
+class Signal(NamedTuple):
+    label: str
+    data: np.ndarray
+    fs: float
+    unit: str
+
+
+class Planted(NamedTuple):
+    """A truth about a night, and the summary column that should show it."""
+
+    meaning: str
+    value: float
+    column: str
+
+
+class Night(NamedTuple):
+    """A simulated recording: either signals or beat times."""
+
+    name: str
+    planted: tuple[Planted, ...]
+    signals: tuple[Signal, ...] = ()
+    beat_times: np.ndarray | None = None
+
+    def write(self, folder: str | os.PathLike[str]) -> Path:
+        """Write signals as EDF, or beat times as a WFDB record, and return the file to read."""
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        if self.beat_times is not None:
+            return _write_beats(Path(folder, f"{self.name}.hea"), self.beat_times)
+        return _write_signals(Path(folder, f"{self.name}.edf"), self.signals)
+
+
+def _write_signals(path: Path, signals: tuple[Signal, ...]) -> Path:
+    from edfio import Edf, EdfSignal
+
+    Edf([EdfSignal(s.data, s.fs, label=s.label, physical_dimension=s.unit) for s in signals]).write(path)
+    return path
+
+
+def _write_beats(header: Path, beat_times: np.ndarray) -> Path:
+    import wfdb
+
+    samples = np.rint(beat_times * _BEAT_CLOCK_HZ).astype(np.int64)
+    wfdb.wrann(header.stem, "qrs", samples, symbol=["N"] * len(samples), write_dir=str(header.parent))
+    header.write_text(f"{header.stem} 0 {_BEAT_CLOCK_HZ} {samples[-1] + 1}\n")
+    return header
+
+
+def _cyclic_heart(seed: int) -> Night:
+    period_s, stretches = 50.0, [(_HOUR, 2 * _HOUR), (5 * _HOUR, 2 * _HOUR)]
+    beats = cyclic_beats(_NIGHT_S, stretches=stretches, period_s=period_s, seed=seed)
+    share = beats.stretches[:, 1].sum() / _NIGHT_S
+    planted = (
+        Planted("cyclic heart rate, share of the night", share, "periodicity_heart_share"),
+        Planted("its period, s", period_s, "periodicity_heart_period_s"),
+    )
+    return Night("cyclic-heart", planted, beat_times=beats.beat_times)
+
+
+def _steady_heart(seed: int) -> Night:
+    planted = (Planted("cyclic heart rate (chance gives 0.05)", 0, "periodicity_heart_share"),)
+    return Night("steady-heart", planted, beat_times=cyclic_beats(_NIGHT_S, seed=seed).beat_times)
+
+
+def _restless(seed: int) -> Night:
+    breath_period_s, burst_period_s = 65.0, 4.0
+    breaths = waxing_breathing(
+        _NIGHT_S, stretches=[(2 * _HOUR, 3 * _HOUR)], period_s=breath_period_s, seed=seed
+    )
+    clusters = [(_HOUR, 600, burst_period_s), (6 * _HOUR, 300, burst_period_s)]
+    bed = bed_sensor(_NIGHT_S, 100.0, clusters=clusters, seed=seed + 1)
+    share = breaths.stretches[:, 1].sum() / _NIGHT_S
+    planted = (
+        Planted("waxing breaths, share of the night", share, "periodicity_breathing_share"),
+        Planted("their period, s", breath_period_s, "periodicity_breathing_period_s"),
+        Planted("clusters of regular movement", len(clusters), "periodicity_movement_clusters"),
+        Planted("their period, s", burst_period_s, "periodicity_movement_period_s"),
+    )
+    signals = (
+        Signal("Thorax", breaths.signal, breaths.fs, "mV"),
+        Signal("Bed sensor", bed.signal, bed.fs, "mV"),
+    )
+    return Night("restless", planted, signals)
+
+
+def _calm(seed: int) -> Night:
+    breaths, bed = waxing_breathing(_NIGHT_S, seed=seed), bed_sensor(_NIGHT_S, 100.0, seed=seed + 1)
+    planted = (
+        Planted("waxing breaths (chance gives 0.05)", 0, "periodicity_breathing_share"),
+        Planted("clusters among random movements", 0, "periodicity_movement_clusters"),
+    )
+    signals = (
+        Signal("Thorax", breaths.signal, breaths.fs, "mV"),
+        Signal("Bed sensor", bed.signal, bed.fs, "mV"),
+    )
+    return Night("calm", planted, signals)
+
+
+_NIGHTS = (_cyclic_heart, _steady_heart, _restless, _calm)
+
+
+def demo_nights(seed: int = 0) -> Iterator[Night]:
+    """The nights of `jaxsleep demo`, made one at a time. `night.write(folder)` gives a file to screen.
+
+    >>> night = next(demo_nights())
+    >>> night.name, night.planted[0].column, float(night.planted[0].value)
+    ('cyclic-heart', 'periodicity_heart_share', 0.5)
+    """
+    seeds = np.random.SeedSequence(seed).generate_state(len(_NIGHTS)).tolist()
+    return (make(own_seed) for make, own_seed in zip(_NIGHTS, seeds, strict=True))
