@@ -40,7 +40,7 @@ class Band:
         check_basis(basis, length)
         if indices is None:
             return cls(basis, length, range(1, length // 2 + 1))
-        given = np.asarray(indices if hasattr(indices, "shape") else list(indices))
+        given = np.asarray(indices if hasattr(indices, "shape") or not np.iterable(indices) else list(indices))
         if given.size == 0:
             raise ValueError("indices is empty")
         if given.ndim != 1 or given.dtype.kind not in "iu":
@@ -58,6 +58,11 @@ class Band:
 
     def __len__(self) -> int:
         return len(self.indices)
+
+    @property
+    def has_nyquist(self) -> bool:
+        """Whether the last index is length/2, which has one coefficient and not two."""
+        return 2 * self.indices[-1] == self.length
 
     @property
     def walsh_blocks(self) -> int:
@@ -80,6 +85,20 @@ def sequency_order(length: int) -> np.ndarray:
 def hadamard_matrix(length: int) -> np.ndarray:
     index = np.arange(length)
     return 1 - 2 * (np.bitwise_count(index[:, None] & index).astype(int) & 1)
+
+
+def basis_functions(band: Band) -> Float[np.ndarray, "2*indices length"]:
+    """The first function of each of the band's pairs, then the second (zeros at the Nyquist index)."""
+    index, time = np.array(band.indices)[:, None], np.arange(band.length)
+    paired = 2 * index < band.length
+    if band.basis == "walsh":
+        rows = sequency_order(band.length)[np.concatenate([2 * index - 1, 2 * index % band.length])]
+        first, second = np.split(1.0 - 2.0 * (np.bitwise_count(rows & time) & 1), 2)
+    else:
+        angle = 2 * np.pi * (index * time % band.length) / band.length
+        first, second = np.sin(angle) * 2**0.5, np.cos(angle) * 2**0.5
+        first = np.where(paired, first, np.cos(angle))
+    return np.concatenate([first, second * paired]) * band.length**-0.5
 
 
 def _walsh(x: Array) -> Array:

@@ -1,0 +1,27 @@
+"""Stop XLA from fusing a step into its consumers."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+
+Result = TypeVar("Result")
+
+
+def staged(step: Callable[..., Result], *arrays: Any) -> Result:
+    """`step(*arrays)`, computed once and stored.
+
+    On the CPU, XLA recomputes a cheap-looking step inside everything that reads it, and the merged loops
+    often no longer vectorise: ten to thirty times slower for hashes, look-ups and butterflies. It drops
+    `optimization_barrier` before it fuses, but it never fuses across a conditional.
+    """
+    if jax.default_backend() != "cpu":
+        return step(*arrays)
+    step = jax.jit(step)  # traced once, for the shapes and for the branch
+    shapes = jax.eval_shape(step, *arrays)
+
+    def never(*_: Any) -> Any:
+        return jax.tree.map(lambda each: jnp.zeros(each.shape, each.dtype), shapes)
+
+    return jax.lax.cond(jax.lax.optimization_barrier(jnp.array(True)), step, never, *arrays)

@@ -1,0 +1,138 @@
+"""The Bernoulli null: independent events."""
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+import scipy.special
+from jaxtyping import Array, Float, Int, UInt32
+
+from jaxsleep.dsp.checks import check_probability
+from jaxsleep.dsp.staging import staged
+from jaxsleep.dsp.transforms import Band, band_power, hadamard_matrix, sequency_order
+from jaxsleep.montecarlo import _random
+from jaxsleep.montecarlo._null import Null, Shortcut
+from jaxsleep.montecarlo._random import Seed
+
+_MOST_MATRIX_BLOCKS = 128
+
+
+def _bits(seed: Seed, draws: int, length: int, p: float, dtype: type) -> Array:
+    """Eight samples from each random word, through an alias table over their 256 patterns."""
+    ones = np.bitwise_count(np.arange(256))
+    table = _random.alias_table(p**ones * (1 - p) ** (8 - ones))
+    words = -(-length // 16)
+    packed = _random.alias_pairs(seed, (words, draws) if dtype is jnp.int16 else (draws, words), table, 8)
+
+    def unpack(packed: Array) -> Array:
+        axis = 0 if dtype is jnp.int16 else 1
+        return jnp.stack([(packed & (1 << bit) != 0).astype(dtype) for bit in range(16)], axis)
+
+    bits = staged(unpack, packed)
+    return bits.reshape(-1, draws)[:length] if dtype is jnp.int16 else bits.reshape(draws, -1)[:, :length]
+
+
+def _butterflies(x: Array, stride: int, radix: int) -> Array:
+    parts = list(jnp.unstack(x.reshape(-1, radix, stride), axis=1))
+    for half in (1, 2)[: radix // 2]:
+        parts = [parts[i ^ half] - parts[i] if i & half else parts[i] + parts[i ^ half] for i in range(radix)]
+    return jnp.stack(parts, 1)
+
+
+def walsh_power_of_columns(sums: Int[Array, "blocks draws"], band: Band) -> Float[Array, "draws indices"]:
+    """The band's Walsh power, up to a scale, from whole-number block sums. The coefficients are exact."""
+    blocks, draws = sums.shape
+    index, order = np.array(band.indices), sequency_order(blocks)
+    rows = order[2 * index - 1], order[2 * index % blocks]
+    paired = (2 * index < blocks)[:, None]
+    if blocks <= _MOST_MATRIX_BLOCKS:
+        signs = hadamard_matrix(blocks)
+        matrix = np.concatenate([signs[rows[0]], signs[rows[1]] * paired]).astype(float)
+        first, second = jnp.split(jnp.dot(matrix, sums.astype(float), precision="highest"), 2)
+        return (first**2 + second**2).T
+    done = 1
+    while done < blocks:
+        radix = min(4, blocks // done)
+        sums = staged(lambda x, stride=done * draws, radix=radix: _butterflies(x, stride, radix), sums)
+        done *= radix
+    # No index uses the mean's row, so zeroed it stands in for the partner that the last index lacks.
+    coefficients = sums.reshape(blocks, draws).at[0].set(0)
+    return (coefficients[rows[0]].astype(float) ** 2 + coefficients[rows[1]].astype(float) ** 2).T
+
+
+class _Binomials(Shortcut):
+    """Low Walsh indices see only block sums, and each of those is one binomial from one random word."""
+
+    table: UInt32[np.ndarray, " slots"]
+    steps: Float[np.ndarray, " samples"]  # where a standard normal crosses from one count to the next
+
+    @property
+    def work(self) -> int:
+        return 4 * self.latent_size
+
+    @property
+    def latent_size(self) -> int:
+        return self.band.walsh_blocks
+
+    def from_normal(self, z: Array) -> Array:
+        return walsh_power_of_columns(jnp.searchsorted(self.steps, z.T, method="scan_unrolled"), self.band)
+
+    def draw(self, seed: Seed, draws: int) -> Array:
+        packed = _random.alias_pairs(seed, (self.latent_size // 2, draws), self.table, 16)
+        sums = jnp.concatenate([packed & 0xFFFF, packed >> 16]).astype(jnp.int32)
+        return walsh_power_of_columns(sums, self.band)
+
+
+class _Patterns(Shortcut):
+    """Every sample is needed, but zeros and ones need no centring, and Walsh can stay in whole numbers."""
+
+    p: float = eqx.field(static=True)
+
+    @property
+    def work(self) -> int:
+        return self.band.length * (1 if self.band.basis == "walsh" else 4)
+
+    @property
+    def latent_size(self) -> int:
+        return self.band.length
+
+    @property
+    def rounding_floor(self) -> float:
+        return 0.0 if self.band.basis == "walsh" else 2.0**-44 * self.band.length
+
+    def from_normal(self, z: Array) -> Array:
+        return band_power((z < scipy.special.ndtri(self.p)).astype(float), self.band)
+
+    def draw(self, seed: Seed, draws: int) -> Array:
+        band = self.band
+        if band.basis == "fourier":
+            return band_power(_bits(seed, draws, band.length, self.p, float), band)
+        sums = _bits(seed, draws, band.length, self.p, jnp.int16)
+        if band.length >= 2**15:
+            sums = sums.astype(jnp.int32)
+        if band.walsh_blocks < band.length:
+            sums = sums.reshape(band.walsh_blocks, -1, draws).sum(1, dtype=sums.dtype)
+        return walsh_power_of_columns(sums, band)
+
+
+class Bernoulli(Null):
+    """Each sample is 1 with probability `p` and else 0, independently."""
+
+    p: float = eqx.field(static=True, converter=lambda p: check_probability(p, "p"), default=0.2)
+
+    def _from_normal(self, z: Array, length: int) -> Array:
+        return (z < scipy.special.ndtri(self.p)).astype(z.dtype)
+
+    def _draw(self, seed: Seed, draws: int, length: int) -> Array:
+        return _bits(seed, draws, length, self.p, float)
+
+    def _shortcut(self, band: Band) -> Shortcut:
+        samples = band.length // band.walsh_blocks
+        if band.basis == "fourier" or not 8 <= samples < 2**16:
+            return _Patterns(band, self.p)
+        count = np.arange(samples + 1)
+        log_mass = count * np.log(self.p / (1 - self.p))
+        log_mass -= scipy.special.gammaln(count + 1) + scipy.special.gammaln(samples - count + 1)
+        mass = scipy.special.softmax(log_mass)
+        below, above = mass.cumsum()[:-1], mass[::-1].cumsum()[-2::-1]
+        steps = np.where(below < 0.5, 1, -1) * scipy.special.ndtri(np.minimum(below, above))
+        return _Binomials(band, _random.alias_table(mass), steps)
