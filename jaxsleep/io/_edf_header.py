@@ -82,7 +82,8 @@ def _signals(table: bytes, count: int, sample_bytes: int) -> list[Signal]:
     for width in _FIELD_WIDTHS:
         columns.append([table[position + i * width : position + (i + 1) * width] for i in range(count)])
         position += count * width
-    signals, position = [], 0
+    signals: list[Signal] = []
+    position = 0
     for label, _, unit, low, high, digital_low, digital_high, _, samples, _ in zip(*columns, strict=True):
         name = decode_field(label) or f"signal {len(signals) + 1}"
         per_record = _count(samples, f"the number of samples a record of {name!r}")

@@ -6,8 +6,7 @@ from functools import lru_cache
 
 ROLES = ("ecg", "eeg", "eog", "pressure", "movement", "respiration", "pulse", "blood_flow")
 
-_VOLTS = {"v": "V", "mv": "mV", "uv": "uV", "nv": "nV"}
-_VOLT_NAMES = {"volt": "v", "millivolt": "mv", "microvolt": "uv"}
+_VOLTS = {"v": "V", "mv": "mV", "uv": "uV", "nv": "nV", "milliv": "mV", "microv": "uV"}
 _DERIVED_UNIT = re.compile(r"k?(ohms?|ω)|bpm|rpm|.*/min|db|m?s|sec|h|hz|lx")
 _ELECTRODE = r"(?:fp|af|fc|ft|cp|tp|po|f|c|t|p|o) ?(?:z|10|[1-9])"
 _REFERENCE = rf"(?:{_ELECTRODE}|[am] ?[12]|ref|avg|av|le|cle|[am] 1 [am] 2)"
@@ -18,8 +17,9 @@ _SIDE = r"(?:l|r|left|right)"
 _RULES: tuple[tuple[str | None, str], ...] = (
     (None, r"imp|imped\w*\b(?! resp| pneumo)|quality|status|stat|sqi"),
     (None, r"off|marker|annotations?|events?|trigger|battery|limitation|phase|leak|snor\w*|ptt|pwa|sig qual"),
-    (None, r"\w*rate|hrv?|bpm|pr|rri?|ibi|s[apt] ?o 2|saturation|(?:et|tc)? ?co 2|temp|temperature"),
-    (None, r"\w*emg|chin|legs?|pos|position|sys\w*|dia|diastolic|mean|[ixb]?pap|cpap|cvp|icp|nibp|nbp"),
+    (None, r"\w*rate|hrv?|bpm|pr|rri?|ibi|saturation|(?:et|tc)? ?co 2|temp|temperature"),
+    (None, r"\w*emg|chin|legs?|pos|position|sys\w*|dia|diastolic|mean|cvp|icp|nibp|nbp"),
+    (None, r"(?:[cixb]?pap|s[apt] ?o 2)\b(?! flow| pleth| wave)"),
     ("ecg", r"(?:ecg|ekg|lead) ?(?:ii|2 (?:ecg|ekg) 1)|ml ?ii|^ii$"),
     ("ecg", r"(?:ecg|ekg)(?:[lr]|i{1,3})?|electrocardiogram"),
     ("ecg", r"^(?:lead )?(?:i|iii|av[rlf]|v(?: [1-6])?|mcl(?: [1-6])?|ml ?(?:i|iii)|c[ms] 5)$"),
@@ -35,7 +35,10 @@ _RULES: tuple[tuple[str | None, str], ...] = (
     ("respiration", r"[cx]?flow|flux|fluss"),
     ("respiration", r"thor\w*|tho|chest|rib ?cage|abd\w*|effort|rip|belt|^sum$"),
     ("respiration", r"resp|respiration|respiratory|rsp|breath\w*|atmung"),
-    ("pressure", r"abp|art|arterial|i?bp|blood ?pressure|fina?pres|portapres|(?:fi|re) ?ap|finger pressure"),
+    (
+        "pressure",
+        r"abp|art|arterial|i?bp|blood ?pressure|fina?pres|portapres|(?:fi|re) ?b?ap|finger pressure",
+    ),
     ("pulse", r"\w*pleth\w*|ppg|bvp|pulse wave\w*"),
     ("pulse", r"pulse?"),
     ("movement", r"movements?|motion|bed|mattress|scsb|bcg|pvdf|emfit|piezo"),
@@ -47,10 +50,8 @@ _PATTERNS = tuple((role, re.compile(rf"\b(?:{pattern})\b")) for role, pattern in
 def clean_unit(unit: str) -> str:
     """One spelling for each voltage: V, mV, uV and nV. Other units stay as they are written."""
     unit = unit.strip()
-    plain = unit.replace("µ", "u").replace("μ", "u").lower().removesuffix("s")
-    if plain in _VOLT_NAMES:
-        return _VOLTS[_VOLT_NAMES[plain]]
-    return _VOLTS.get(unit.replace("µ", "u").replace("μ", "u").lower(), unit)
+    plain = re.sub(r"volts?$", "v", unit.casefold().replace("μ", "u"))
+    return _VOLTS.get(plain, unit)
 
 
 def words(label: str) -> str:

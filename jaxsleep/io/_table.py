@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections import Counter
+from statistics import mode
 from typing import TYPE_CHECKING, NamedTuple
 
 from jaxsleep.io._errors import check_channel_count
@@ -13,10 +13,13 @@ if TYPE_CHECKING:
 
 HEAD_CHARACTERS = 1 << 16
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", ".", "?")
-CLOCK = re.compile(r"\[?(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ]+)?\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?[^,;\t]{0,12}")
+_DATE = r"(?:\d{1,4}[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}|[A-Za-z]{3,9} \d\d?,? \d{4}),?[T ]+"
+CLOCK = re.compile(rf"\[?(?:{_DATE})?\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?[^,;\t]{{0,16}}")
 _NUMBER = re.compile(r"[-+−]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf)", re.I)
-_COMMENT = re.compile(r'\s*"?(?:#(?!N/A)|%|//)')
-_LATER_COMMENT = re.compile(r"^[ \t]*(?:#(?!N/A)|%|//).*", re.M)
+_UNIT = re.compile(r"[(\[].*[)\]]|[munµμ]?v|[mu]?s|sec(?:onds)?|mm ?hg|cm ?h2o|%|g|bpm|a\.?u\.?|cm/s", re.I)
+# A spreadsheet's error value, such as #DIV/0!, is a cell and no comment.
+_COMMENT = re.compile(r'^[ \t]*"?(?:#(?!N/A|NAME\?|[A-Z/0]+!)|%|//).*', re.M)
+_GROUPED = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 
 
 class Layout(NamedTuple):
@@ -47,33 +50,15 @@ def find_layout(text: str) -> Layout | None:
     if separator == "," and _commas_are_decimal([lines[i].strip() for i in used]):
         separator = ";"
     rows = [_split(lines[i], separator) for i in used]
-    # Rows of data are those with about as many values as the later rows have.
-    counts = [sum(is_number(cell) or bool(CLOCK.fullmatch(cell)) for cell in row) for row in rows]
-    texts = [
-        sum(cell.lower() not in MISSING for cell in row) - n for row, n in zip(rows, counts, strict=True)
-    ]
-    later = slice(len(rows) // 2, None)
-    usual_texts = Counter(texts[later]).most_common(1)[0][0]
-    usual_width = Counter(map(len, rows[later])).most_common(1)[0][0]
-    fits = (
-        i
-        for i, row in enumerate(rows)
-        if (
-            texts[i] == 0
-            or (counts[i] and texts[i] <= usual_texts + (i > 0 and not counts[i - 1] and counts[i] > 1))
-        )
-        and 2 * len(row) > usual_width
-    )
-    first = next(fits, None)
-    if first is None or not any(counts[later]):
+    first = _first_data_row(rows)
+    if first is None:
         return None
     data = rows[first:]
     check_channel_count(max(map(len, data)))
     names, units = _header(rows[:first], data)
     if not names:
         names = _commented_header(lines[: used[first]], separator, data)
-    commas = any("," in cell and is_number(cell) for row in data for cell in row)
-    return Layout(separator, "," if commas else ".", names, units, data, used[first])
+    return Layout(separator, _decimal_mark(data), names, units, data, used[first])
 
 
 def read_cells(text: str, layout: Layout) -> "pd.DataFrame":
@@ -82,10 +67,10 @@ def read_cells(text: str, layout: Layout) -> "pd.DataFrame":
 
     body = text.split("\n", layout.first_line)[-1]
     if "#" in body or "%" in body or "//" in body:
-        body = _LATER_COMMENT.sub("", body)
+        body = _COMMENT.sub("", body)
     spellings = {spell(word) for word in MISSING for spell in (str.lower, str.upper, str.title)}
     # Blank lines keep the numbering of the file in the parser's messages.
-    cells = pd.read_csv(
+    return pd.read_csv(
         io.BytesIO(("\n" * layout.first_line + body).encode()),
         sep=r"\s+" if layout.separator == " " else layout.separator,
         decimal=layout.decimal if layout.separator != "," else ".",
@@ -95,7 +80,6 @@ def read_cells(text: str, layout: Layout) -> "pd.DataFrame":
         skipinitialspace=True,
         low_memory=False,
     )
-    return cells
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -131,6 +115,37 @@ def _commas_are_decimal(lines: list[str]) -> bool:
     )
 
 
+def _decimal_mark(rows: list[list[str]]) -> str:
+    numbers = [cell for row in rows for cell in row if is_number(cell)]
+    commas = [cell for cell in numbers if "," in cell]
+    if commas and all(map(_GROUPED.fullmatch, commas)) and any(re.fullmatch(r"-?\d{3}", n) for n in numbers):
+        raise ValueError(
+            f"the comma in {commas[0]!r} may mark decimals or thousands; "
+            "save the numbers with decimal points and no grouping"
+        )
+    return "," if commas else "."
+
+
+def _first_data_row(rows: list[list[str]]) -> int | None:
+    """The first row that is about as wide as the later ones and holds no more text than they do."""
+    values = [sum(is_number(cell) or bool(CLOCK.fullmatch(cell)) for cell in row) for row in rows]
+    texts = [
+        sum(cell.lower() not in MISSING for cell in row) - n for row, n in zip(rows, values, strict=True)
+    ]
+    later = slice(len(rows) // 2, None)
+    if not any(values[later]):
+        return None
+    usual_texts, usual_width = mode(texts[later]), mode(map(len, rows[later]))
+    for i, row in enumerate(rows):
+        if 2 * len(row) > usual_width and texts[i] <= (usual_texts if values[i] else 0):
+            # A row with stray text between the header and here is data, and must not pass for the header.
+            header = max((j for j in range(i) if not values[j]), default=None)
+            if header is not None and all(len(above) == usual_width for above in rows[header:i]):
+                return header + 1
+            return i
+    return None
+
+
 def _filled_width(row: list[str]) -> int:
     return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
 
@@ -139,16 +154,9 @@ def _header(above: list[list[str]], data: list[list[str]]) -> tuple[list[str], l
     width = max(map(_filled_width, data))
     if not above:
         return [], []
-    is_unit = re.compile(
-        r"[(\[].*[)\]]|[munµμ]?v|[mu]?s|sec(?:onds)?|mm ?hg|cm ?h2o|%|g|bpm|a\.?u\.?|cm/s|", re.I
-    )
-    if (
-        len(above) > 1
-        and len(above[-2]) == len(above[-1])
-        and any(map(is_unit.fullmatch, filter(None, above[-1])))
-    ):
-        if 2 * sum(bool(is_unit.fullmatch(cell)) for cell in above[-1]) >= width:
-            return above[-2], [cell.strip("()[]") for cell in above[-1]]
+    stated = [cell for cell in above[-1] if _UNIT.fullmatch(cell) or cell == "-"]
+    if len(above) > 1 and len(above[-2]) == len(above[-1]) and 2 * len(stated) >= _filled_width(above[-1]):
+        return above[-2], [cell.strip("()[]-") for cell in above[-1]]
     names = above[-1]
     if len(names) < width:
         # R writes no name above its row numbers; anything shorter is a title.

@@ -1,8 +1,10 @@
 """Signals in CSV, TSV and plain text: one column each, timed by a time column or a given rate."""
 
 import re
+import unicodedata
 from datetime import datetime
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -51,6 +53,7 @@ def read_signal_text(path: Path, fs: float | None) -> Recording:
     start, grid = None, None
     if timer is not None:
         times, start = _times(cells[timer], names[timer], units[timer], fs, notes)
+        notes += [] if names[timer] else [f"column {timer + 1} has no name and is taken as the time"]
         grid = fit_grid(times, fs, notes)
         fs = grid.fs
     elif fs is None:
@@ -73,7 +76,7 @@ def read_signal_text(path: Path, fs: float | None) -> Recording:
 
 
 def _label_and_unit(name: str) -> tuple[str, str]:
-    name = " ".join(name.split())
+    name = " ".join(unicodedata.normalize("NFKC", name).split())
     if (bracketed := _BRACKETED_UNIT.fullmatch(name)) and not re.fullmatch(r"[LR]|\d+|.*\d-.*", bracketed[2]):
         return bracketed[1], bracketed[2]
     suffixed = _SUFFIXED_UNIT.fullmatch(name)
@@ -83,7 +86,8 @@ def _label_and_unit(name: str) -> tuple[str, str]:
 
 def _time_column(layout: Layout, names: list[str]) -> int | None:
     """The column named as a time, or else one of clock times. Of several, one of numbers is the finer."""
-    first = layout.rows[0] + [""] * layout.width
+    columns = zip_longest(names, *layout.rows, fillvalue="")
+    first = [next((cell for cell in cells if cell.lower() not in MISSING), "") for _, *cells in columns]
     named = [
         i
         for i, name in enumerate(names)
@@ -98,7 +102,7 @@ def _time_column(layout: Layout, names: list[str]) -> int | None:
             steps = np.diff(np.array(leading, float))
             if steps.min() > 0 and np.quantile(steps, 0.9) <= 2 * steps.min():
                 return 0
-    return next(iter(numeric + clocks), None)
+    return next(iter(numeric + clocks + named), None)
 
 
 def _signal_columns(
@@ -106,7 +110,10 @@ def _signal_columns(
 ) -> dict[int, Samples]:
     columns = {}
     for i, name in enumerate(names):
-        if i == timer or cells[i].isna().all():
+        if i == timer:
+            continue
+        if cells[i].isna().all():
+            notes += [f"column {i + 1} is empty and is left out"] if name else []
             continue
         values = _numbers(cells[i], name or f"column {i + 1}")
         if values is None:

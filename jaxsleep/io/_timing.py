@@ -1,6 +1,6 @@
 """From a column of time stamps to a regular grid of samples."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from jaxsleep.io._errors import check_size
 from jaxsleep.io._recording import Samples
 
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "days": 86400.0}
 _SPELLINGS = {"sec": "s", "secs": "s", "second": "s", "seconds": "s", "msec": "ms", "millis": "ms"}
 _SPELLINGS |= {"milliseconds": "ms", "µs": "us", "μs": "us", "microseconds": "us", "nanoseconds": "ns"}
 _SPELLINGS |= {"minutes": "min", "hours": "h"}
@@ -17,7 +17,7 @@ _SPELLINGS |= {"minutes": "min", "hours": "h"}
 class Grid(NamedTuple):
     fs: float
     n_samples: int
-    position: NDArray[np.int64] | Samples  # of each row, in samples; fractional if the stamps are uneven
+    position: NDArray[Any]  # of each row, in samples; fractional if the stamps are uneven
     gaps: NDArray[np.int64]  # rows after which samples are missing
 
     def place(self, values: Samples) -> Samples:
@@ -45,6 +45,8 @@ def to_seconds(stamps: Samples, unit: str | None, fs: float | None, notes: list[
         since_1970 = [name for name in ("s", "ms", "us", "ns") if 6e8 < stamps[0] * _SECONDS[name] < 4e9]
         if since_1970:
             unit = since_1970[0]
+        elif 2e4 < stamps[0] < 8e4 and step < 5e-5:  # a spreadsheet's date
+            unit = "days"
         elif counts_rows and fs:
             notes.append("the time column rises by 1 a row, and is taken to count samples")
             return (stamps - stamps[0]) / fs
