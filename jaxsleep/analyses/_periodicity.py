@@ -58,11 +58,20 @@ def _movement(recording: Recording, options: Options, context: Context) -> Findi
 
     channel, notes = context.channel("movement")
     bursts = movement_bursts(channel.data, channel.fs, backend=context.backend)
-    key = context.key("periodicity clusters")
-    clusters = find_clusters(bursts.events, channel.fs, key=key, alpha=options.alpha, backend=context.backend)
+    clusters = find_clusters(
+        bursts.events,
+        channel.fs,
+        masked=bursts.masked,
+        key=context.key("periodicity clusters"),
+        alpha=options.alpha,
+        backend=context.backend,
+    )
+    if clusters.reason:
+        return Findings(reasons=[clusters.reason], notes=notes)
     table = {column: np.asarray(getattr(clusters, column)) for column in _CLUSTERS}
     summary = {
         "periodicity_movement_clusters": len(table["onset_s"]),
+        "periodicity_movement_p_value": clusters.night_p_value,
         "periodicity_movement_share": table["duration_s"].sum() / channel.duration_s,
         "periodicity_movement_masked_share": float(np.mean(bursts.masked)),
     }
@@ -99,7 +108,7 @@ ANALYSIS = Analysis(
             "movement",
             needs=("movement",),
             run=_movement,
-            columns=_columns("movement", "clusters", "share", "period_s", "masked_share"),
+            columns=_columns("movement", "clusters", "p_value", "share", "period_s", "masked_share"),
             tables={"periodicity_clusters": _CLUSTERS},
         ),
     ),

@@ -85,7 +85,7 @@ def analyse(job: Job, settings: Settings) -> tuple[Record, dict[str, Mapping[str
         absent += [need for part in analysis.parts if not part.applies_to(recording) for need in part.needs]
 
     if found.summary or found.reasons:
-        found.notes += [f"no {_any_of(absent)} signal"] if absent else []
+        found.notes += [f"inputs not in the file: {', '.join(dict.fromkeys(absent))}"] if absent else []
     else:
         found.reasons.append(f"nothing to analyse: needs {_any_of(absent)}; {_CHANNEL_HINT}")
     message = "; ".join([*found.reasons, *recording.notes, *found.notes])

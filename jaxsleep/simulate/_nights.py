@@ -1,5 +1,6 @@
 """Whole nights with known truth, written as the files that a lab would have. A new one joins `_NIGHTS`."""
 
+import datetime
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +14,7 @@ from jaxsleep.simulate._rhythms import cyclic_beats, waxing_breathing
 _HOUR = 3600
 _NIGHT_S = 8 * _HOUR
 _BEAT_CLOCK_HZ = 250
+_START = datetime.datetime(2000, 1, 1, 23)
 
 
 class Signal(NamedTuple):
@@ -47,9 +49,10 @@ class Night(NamedTuple):
 
 
 def _write_signals(path: Path, signals: tuple[Signal, ...]) -> Path:
-    from edfio import Edf, EdfSignal
+    from edfio import Edf, EdfSignal, Recording
 
-    Edf([EdfSignal(s.data, s.fs, label=s.label, physical_dimension=s.unit) for s in signals]).write(path)
+    channels = [EdfSignal(s.data, s.fs, label=s.label, physical_dimension=s.unit) for s in signals]
+    Edf(channels, recording=Recording(startdate=_START.date()), starttime=_START.time()).write(path)
     return path
 
 

@@ -81,7 +81,7 @@ def test_every_recording_has_its_numbers_or_the_reason_why_not(tmp_path):
         ("other", "failed", "", ""),
     ]
     assert "broken.edf" in rows["broken"]["message"]
-    assert "no pulse signal" in rows["good"]["message"]
+    assert "inputs not in the file: pulse" in rows["good"]["message"]
     assert "toy (pulse): the pulse is too weak" in rows["half"]["message"]
     assert "--channel" in rows["other"]["message"]
     assert (rows["good"]["duration_s"], rows["broken"]["duration_s"]) == ("10", "")

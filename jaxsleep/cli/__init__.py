@@ -1,0 +1,96 @@
+"""The command line. Commands import what they need when they run, so that `--help` answers at once."""
+
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jaxsleep
+from jaxsleep.cli._check import check
+from jaxsleep.cli._demo import demo
+from jaxsleep.cli._info import info
+from jaxsleep.cli._output import tell
+from jaxsleep.cli._screen import screen
+
+__all__ = ["main"]
+
+_INTERRUPTED = 130
+
+# Plain help: importing rich's formatter would take longer than all the rest.
+_app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (demo, info, screen, check):
+    _app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jaxsleep {jaxsleep.__version__}")
+        raise typer.Exit
+
+
+@_app.callback()
+def _start(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """Find disturbed sleep in overnight recordings, and say how sure the finding is.
+
+    A research tool, not a medical device.
+    """
+    _keep_compiled_kernels()
+
+
+def _keep_compiled_kernels() -> None:
+    """Point JAX at the user's cache folder: through the environment, so that JAX need not be imported."""
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
+        return
+    with contextlib.suppress(OSError, RuntimeError):  # With no folder to write to, we only compile again.
+        folder = _cache_home() / "jaxsleep" / "kernels"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+            os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def _cache_home() -> Path:
+    if (chosen := Path(os.environ.get("XDG_CACHE_HOME", ""))).is_absolute():
+        return chosen
+    usual = {"darwin": "Library/Caches", "win32": "AppData/Local"}
+    return Path.home() / usual.get(sys.platform, ".cache")
+
+
+def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
+    tell(f"warning: {message}")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command: 0 if all was done, 1 if something failed, 2 for a wrong call or nothing readable."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            _app(arguments, prog_name="jaxsleep")
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            tell("interrupted")
+        return int(stop.code or 0)
+    except Exception as error:
+        if os.environ.get("JAXSLEEP_DEBUG"):
+            raise
+        from jaxsleep.analyses import explain
+
+        tell(f"error: {explain(error)}")
+        return 2 if isinstance(error, ValueError | OSError) else 1
+    return 0

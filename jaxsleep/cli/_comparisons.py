@@ -1,0 +1,100 @@
+"""What `jaxsleep check` compares. A new kernel gets a function here, and a line in `COMPARISONS`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxsleep import periodicity, simulate
+from jaxsleep.dsp import filters
+from jaxsleep.dsp.transforms import Basis
+from jaxsleep.reference import clusters as reference_clusters
+from jaxsleep.reference import periodicity as reference
+
+Pair = tuple[Any, Any]
+_INDICES = range(1, 14)
+
+
+class Comparison(NamedTuple):
+    name: str
+    both: Callable[[np.random.Generator], Pair]
+    """The engine's result and the reference's, for one random input."""
+    limit: float
+
+    def error(self, seed: int) -> float:
+        """The largest difference over the largest value; NaN if only one side has a value somewhere."""
+        found, wanted = (np.asarray(side, float) for side in self.both(np.random.default_rng(seed)))
+        if found.shape != wanted.shape:
+            raise ValueError(f"the engine gives shape {found.shape}, and the reference {wanted.shape}")
+        compared = ~(np.isnan(found) & np.isnan(wanted))
+        return float(np.abs(found - wanted)[compared].max() / np.abs(wanted[compared]).max())
+
+
+def _noise(rng: np.random.Generator) -> np.ndarray:
+    return rng.normal(size=(4, 1024)) + 0.2 * np.sin(2 * np.pi * np.arange(1024) / 200)
+
+
+def _transform(basis: Basis, rng: np.random.Generator) -> Pair:
+    x = _noise(rng)
+    return periodicity.transform(x, basis), reference.transform(x, basis)
+
+
+def _periodogram(basis: Basis, rng: np.random.Generator) -> Pair:
+    x = _noise(rng)
+    return periodicity.periodogram(x, basis), reference.periodogram(x, basis)
+
+
+def _fisher_test(basis: Basis, rng: np.random.Generator) -> Pair:
+    x = _noise(rng)
+    *_, p_value = reference.fisher_test(x, basis, _INDICES)
+    return periodicity.fisher_test(x, basis=basis, indices=_INDICES).log_p, np.log(p_value)
+
+
+def _scan(basis: Basis, rng: np.random.Generator) -> Pair:
+    x = rng.normal(size=6000)
+    statistic, _ = reference_clusters.scan(x, 1024, 1, basis, _INDICES)
+    return periodicity.scan(x, window=1024, step=1, basis=basis, indices=_INDICES).statistic, statistic
+
+
+def _envelope(rng: np.random.Generator) -> Pair:
+    x, fs, band = rng.normal(size=30_000), 250.0, (6.0, 16.0)
+    analytic = reference_clusters.zero_phase_filter(x, filters.band_taps(fs, band, 2.0))
+    return filters.band_envelope(x, fs, band, transition_hz=2.0), np.abs(analytic)
+
+
+def _clusters(rng: np.random.Generator) -> Pair:
+    seed = int(rng.integers(2**31))
+    night = simulate.burst_night(900, 50.0, clusters=[(300, 300, 4.0)], seed=seed)
+    find = partial(periodicity.find_clusters, night.events, night.fs, key=jax.random.key(seed), replicates=19)
+    engine, twin = ([found.onset_s, found.duration_s] for found in (find(), find(backend="numpy")))
+    return engine, twin
+
+
+def _heart(rng: np.random.Generator) -> Pair:
+    beats = simulate.cyclic_beats(3600, stretches=[(600, 1200)], seed=rng).beat_times
+    cycles = partial(periodicity.heart_cycles, beats)
+    return cycles().statistic, cycles(backend="numpy").statistic
+
+
+def _breathing(rng: np.random.Generator) -> Pair:
+    breaths = simulate.waxing_breathing(3600, stretches=[(600, 1200)], seed=rng)
+    cycles = partial(periodicity.breathing_cycles, breaths.signal, breaths.fs)
+    return cycles().statistic, cycles(backend="numpy").statistic
+
+
+COMPARISONS = [
+    Comparison("Fourier transform", partial(_transform, "fourier"), 1e-5),
+    Comparison("Walsh transform", partial(_transform, "walsh"), 1e-5),
+    Comparison("Fourier periodogram", partial(_periodogram, "fourier"), 1e-5),
+    Comparison("Walsh periodogram", partial(_periodogram, "walsh"), 1e-5),
+    Comparison("Fisher's log p, Fourier", partial(_fisher_test, "fourier"), 1e-4),
+    Comparison("Fisher's log p, Walsh", partial(_fisher_test, "walsh"), 1e-4),
+    Comparison("sliding scan, Fourier", partial(_scan, "fourier"), 1e-4),
+    Comparison("sliding scan, Walsh", partial(_scan, "walsh"), 1e-4),
+    Comparison("band envelope", _envelope, 1e-5),
+    Comparison("movement clusters", _clusters, 5e-3),  # rounding may move an edge by one step of 1 s
+    Comparison("cyclic heart rate", _heart, 1e-4),
+    Comparison("waxing and waning breathing", _breathing, 1e-4),
+]

@@ -1,0 +1,29 @@
+"""Options that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+Channels = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--channel",
+        metavar="ROLE=LABEL",
+        help="Use this channel for this role, as in respiration=Thor. Repeatable.",
+    ),
+]
+Rate = Annotated[
+    float | None, typer.Option("--fs", metavar="HZ", help="Sampling rate of files that state none.")
+]
+Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Seed of all random draws.")]
+
+
+def parse_channels(pairs: list[str] | None) -> dict[str, str]:
+    channels: dict[str, str] = {}
+    for pair in pairs or []:
+        role, _, label = (text.strip() for text in pair.partition("="))
+        if not role or not label:
+            raise ValueError(f"--channel takes ROLE=LABEL, such as respiration=Thor, not {pair!r}")
+        if channels.setdefault(role.lower(), label) != label:
+            raise ValueError(f"--channel names both {channels[role.lower()]!r} and {label!r} for {role}")
+    return channels
