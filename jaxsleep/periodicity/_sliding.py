@@ -122,7 +122,7 @@ def _fourier(x: Array, band: Band, step: int, count: int) -> Peak:
 
     inner = blocks[:, 1 : rows + whole - 1]
     core = jnp.einsum("pkj,jr->pkr", phasors(hop + np.arange(hop)), inner, precision="highest")
-    core = _box_sums(core, whole - 1, turn)
+    core = _box_sums(core, whole - 1, hop * turn)
     floor = _rounding(_box_sums((inner**2).sum(0), whole - 1))
 
     offsets = np.concatenate([np.arange(hop), whole * hop + np.arange(rest + hop - step)])
