@@ -40,7 +40,9 @@ class Band:
         check_basis(basis, length)
         if indices is None:
             return cls(basis, length, range(1, length // 2 + 1))
-        given = np.asarray(indices if hasattr(indices, "shape") or not np.iterable(indices) else list(indices))
+        given = np.asarray(
+            indices if hasattr(indices, "shape") or not np.iterable(indices) else list(indices)
+        )
         if given.size == 0:
             raise ValueError("indices is empty")
         if given.ndim != 1 or given.dtype.kind not in "iu":

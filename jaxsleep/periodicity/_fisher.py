@@ -43,7 +43,7 @@ def prepare(x: ArrayLike) -> Any:
 
 
 @functools.partial(jax.jit, static_argnames="band")
-def _peak(x: Array, band: Band) -> tuple[Array, Array, Array]:
+def peak(x: Array, band: Band) -> tuple[Array, Array, Array]:
     """T, its index, and 1 - T summed from the other indices, which keeps its digits when T is near 1."""
     power = scaled_power(x, band)
     total, place = power.sum(-1), power.argmax(-1)
@@ -67,7 +67,7 @@ def fisher_test(
     """
     signal = prepare(x)
     band = Band.of(basis, signal.shape[-1], indices)
-    t, index, others = _peak(signal, band)
+    t, index, others = peak(signal, band)
     xp: Any = jnp if is_traced(t) else np
     if xp is np:
         t, index, others = np.asarray(t)[()], np.asarray(index)[()], np.asarray(others, float)

@@ -21,7 +21,7 @@ HEART_INDICES, BREATHING_INDICES = range(6, 26), range(5, 26)
 # breaths. These are root mean square swings in the band, relative to the window's mean.
 HEART_FLOOR, BREATHING_FLOOR = 0.002, 0.01
 MAX_MISSING, MAX_GAP_S = 0.2, 20
-MANY_WINDOWS = 20
+ENOUGH_WINDOWS = 6  # for a regression to fix the slope
 _CHUNK = 128  # windows per call, about 9 h
 
 _band_power = jax.jit(scaled_power, static_argnames="band")
@@ -60,7 +60,7 @@ def _shares(windows: np.ndarray, indices: range, backend: Backend) -> np.ndarray
 def _fit_exponent(power: np.ndarray, index: np.ndarray) -> float:
     """The slope of the power law that the windows share. Each window keeps a level of its own."""
     log_index = np.log(index) - np.log(index).mean()
-    if len(power) < MANY_WINDOWS:
+    if len(power) < ENOUGH_WINDOWS:
         # A regression on so few would add a tilt of its own, and false alarms with it. Whittle's
         # likelihood leans towards the peaks instead, which errs on the safe side.
         fit = minimize_scalar(lambda b: np.log(power @ np.exp(b * log_index)).sum(), bounds=(-8, 8))
@@ -73,7 +73,7 @@ def _fit_exponent(power: np.ndarray, index: np.ndarray) -> float:
     for _ in range(3):
         whitened = power * index**exponent
         steady = whitened.max(1) < clear * whitened.sum(1)
-        if steady.sum() >= MANY_WINDOWS:
+        if steady.sum() >= ENOUGH_WINDOWS:
             exponent = slopes[steady].mean()
     return float(exponent)
 
