@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _TIME = re.compile(
     r"(?:\w+ )?(?:times?|timer|time ?stamps?|datetime|elapsed|zeit|temps|tiempo)\b.*|ts?(?: \w+)?"
 )
-_ROW_NUMBER = re.compile(r"|index|idx|n|row|samples?(?: (?:no|number|index))?|unnamed 0")
+_ROW_NUMBER = re.compile(r"index|idx|n|row|samples?(?: (?:no|number|index))?|unnamed 0")
 _INTERVALS = re.compile(r"ibi\b.*|rri\b.*|(?:rr|nn|pp|r r) ?intervals?\b.*|(?:rr|nn) m?s")
 _BRACKETED_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]{1,12})[)\]]")
 _SUFFIXED_UNIT = re.compile(r".+[ _]([munµμ]?v|mmhg|cmh2o|bpm)", re.I)
@@ -118,7 +118,9 @@ def _signal_columns(
         values = _numbers(cells[i], name or f"column {i + 1}")
         if values is None:
             notes.append(f"column {i + 1} holds text and is left out")
-        elif not (layout.width > 1 and _ROW_NUMBER.fullmatch(words(name)) and (np.diff(values) == 1).all()):
+            continue
+        may_number_rows = layout.width > 1 and (_ROW_NUMBER.fullmatch(words(name)) if name else i == 0)
+        if not (may_number_rows and (np.diff(values) == 1).all()):
             columns[i] = values
     if not columns:
         raise ValueError("it has no column of signal values")
