@@ -1,0 +1,192 @@
+import csv
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+
+import jaxsleep
+from jaxsleep import cli, simulate
+from jaxsleep.analyses import ANALYSES
+from jaxsleep.cli import _comparisons
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def environment_restored():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "environ", dict(os.environ))
+        yield
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*arguments):
+        status = cli.main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    """The demo's folder and what it printed, from a process of its own with an empty cache."""
+    folder = tmp_path_factory.mktemp("demo")
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    done = subprocess.run(
+        [sys.executable, "-m", "jaxsleep", "demo"],
+        cwd=folder,
+        env={**environment, "XDG_CACHE_HOME": str(folder / "cache")},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return folder / "jaxsleep-demo", done.stdout
+
+
+def read_rows(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_demo_finds_what_it_planted(demo):
+    out, printed = demo
+    rows = {row["recording"]: row for row in read_rows(out / "summary.csv")}
+    for night in simulate.demo_nights():
+        assert rows[night.name]["status"] == "ok"
+        for planted in night.planted:
+            found = float(rows[night.name][planted.column])
+            slack = 0.12 if planted.column.endswith("_share") else 0.1 * planted.value
+            assert abs(found - planted.value) <= slack, (night.name, planted)
+            assert re.search(rf"{night.name} .* {found:.3g} +{planted.column}\n", printed)
+
+
+def test_compiled_kernels_are_kept_in_the_cache_folder(demo):
+    assert any((demo[0].parent / "cache/jaxsleep/kernels").iterdir())
+
+
+def test_the_manual_lists_exactly_the_columns_that_are_written(demo):
+    documented = {}
+    for section in (DOCS / "outputs.md").read_text().split("\n## ")[1:]:
+        for name in re.findall(r"\w+\.(?:csv|json)", section.partition("\n")[0]):
+            documented[name] = re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)
+    written = {path.name: list(json.loads(path.read_text())) for path in demo[0].rglob("*.json")}
+    written["summary.csv"] = list(read_rows(demo[0] / "summary.csv")[0])
+    tables = {f"{name}.csv": list(c) for each in ANALYSES.values() for name, c in each.tables.items()}
+    assert documented == written | tables
+    for path in demo[0].glob("records/*/*.csv"):
+        assert path.read_text().partition("\n")[0].split(",") == tables[path.name]
+
+
+def test_the_manual_names_every_option():
+    manual = (DOCS / "screening.md").read_text()
+    for name, command in typer.main.get_command(cli._app).commands.items():
+        if name != "calibrate":
+            section = manual.split(f"\n## {name}\n")[1].split("\n## ")[0]
+            flags = [flag for option in command.params for flag in option.opts if flag.startswith("--")]
+            assert [flag for flag in flags if f"`{flag}" not in section] == []
+    for analysis in ANALYSES.values():
+        assert all(f"`{analysis.name}.{name}`" in manual for name in vars(analysis.make_options({})))
+
+
+def imported_by(*arguments):
+    code = "import sys; from jaxsleep.cli import main; assert main() == 0; print(*sys.modules)"
+    output = subprocess.check_output([sys.executable, "-c", code, *arguments], text=True)
+    return set(output.splitlines()[-1].split())
+
+
+def test_help_and_info_leave_the_heavy_libraries_alone(demo):
+    assert not imported_by("--help") & {"jax", "numpy", "pandas"}
+    assert "jax" not in imported_by("info", next(demo[0].glob("simulated/*.edf")))
+
+
+def test_version(run):
+    assert run("--version") == (0, f"jaxsleep {jaxsleep.__version__}\n", "")
+
+
+def test_info_shows_roles_and_follows_the_options(run, tmp_path):
+    (tmp_path / "a.csv").write_text("EKG,Band\x1b7\n" + "1,2\n3,5\n" * 50)
+    status, out, _ = run("info", tmp_path / "a.csv", "--fs", 10)
+    assert status == 0
+    assert re.search(r"EKG +ecg +10 Hz +- +100\n", out)
+    assert re.search(r"breathing\) +needs respiration", out)
+    assert "\x1b" not in out
+    _, out, _ = run("info", tmp_path / "a.csv", "--fs", 10, "--channel", "respiration=ekg")
+    assert re.search(r"breathing\) +would run", out)
+
+
+def test_exit_status_tells_whether_all_some_or_none_were_read(run, tmp_path):
+    good, bad = next(simulate.demo_nights()).write(tmp_path), tmp_path / "bad.edf"
+    bad.write_bytes(b"not a recording")
+    for paths, wanted, counts in [
+        ([good], 0, "1 ok, 0 partial, 0 failed"),
+        ([good, bad], 1, "1 ok, 0 partial, 1 failed"),
+        ([bad], 2, "0 ok, 0 partial, 1 failed"),
+    ]:
+        status, out, err = run("screen", *paths, "--out", tmp_path / "out", "--backend", "numpy")
+        assert (status, out.partition(":")[0]) == (wanted, counts)
+        assert f"[{len(paths)}/{len(paths)}]" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("screen . --out out", "no recording found"),
+        ("screen a.edf --out out", "a.edf"),
+        ("screen . --out out --only periodic", "did you mean 'periodicity'"),
+        ("screen . --out out --channel Thor", "ROLE=LABEL"),
+        ("screen . --out out --channel ecg=I --channel ecg=II", "both"),
+        ("screen . --out out --workers 0", "--workers"),
+        ("screen .", "--out"),
+        ("info absent.edf", "absent.edf"),
+        ("info .", "folder"),
+        ("scren", "No such command"),
+    ],
+)
+def test_a_wrong_call_gets_a_message_and_status_2(run, tmp_path, monkeypatch, arguments, cause):
+    monkeypatch.chdir(tmp_path)
+    status, _, err = run(*arguments.split())
+    assert (status, cause in err, "Traceback" in err) == (2, True, False), err
+
+
+@pytest.mark.parametrize(
+    ("fault", "status", "message"),
+    [(KeyError("x"), 1, "error: unexpected KeyError: 'x'"), (KeyboardInterrupt(), 130, "interrupted")],
+)
+def test_no_traceback_reaches_the_user(run, monkeypatch, fault, status, message):
+    def read(*arguments, **options):
+        raise fault
+
+    monkeypatch.setattr("jaxsleep.io.read", read)
+    found, _, err = run("info", "a.edf")
+    assert (found, err.strip()) == (status, message)
+
+
+def test_check_passes(run):
+    status, out, _ = run("check")
+    assert (status, out.count(" ok\n")) == (0, len(_comparisons.COMPARISONS)), out
+
+
+@pytest.mark.parametrize("engine", [[1.0, 2.1], [1.0, np.nan], [1.0], None])
+def test_check_fails_on_a_wrong_or_missing_value(run, monkeypatch, engine):
+    wrong = _comparisons.Comparison("wrong", lambda rng: (engine[:], [1.0, 2.0]), 1e-3)
+    monkeypatch.setattr(_comparisons, "COMPARISONS", [wrong])
+    status, out, _ = run("check")
+    assert (status, "FAILED" in out) == (1, True)
+
+
+def test_real_nights_of_apnea_have_more_cyclic_heart_rate_than_controls(run, data, tmp_path):
+    status, _, _ = run("screen", data / "apnea-ecg", "--out", tmp_path)
+    rows = read_rows(tmp_path / "summary.csv")
+    assert (status, [row["status"] for row in rows]) == (0, ["ok"] * 35)
+    apnea, control = (
+        np.array([float(row["periodicity_heart_share"]) for row in rows if row["recording"][0] == group])
+        for group in "ac"
+    )
+    assert np.mean(apnea[:, None] > control[None, :]) >= 0.88
