@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxsleep import periodicity, simulate
+from jaxsleep import montecarlo, periodicity, simulate
 from jaxsleep.dsp import filters
 from jaxsleep.dsp.transforms import Basis
 from jaxsleep.reference import clusters as reference_clusters
@@ -15,6 +15,7 @@ from jaxsleep.reference import periodicity as reference
 
 Pair = tuple[Any, Any]
 _INDICES = range(1, 14)
+_THRESHOLDS = np.array([0.1501, 0.2001, 0.2501, 0.3001, 0.4001])  # off the ties that events give
 
 
 class Comparison(NamedTuple):
@@ -84,6 +85,23 @@ def _breathing(rng: np.random.Generator) -> Pair:
     return cycles().statistic, cycles(backend="numpy").statistic
 
 
+def _tail(statistics: Any) -> np.ndarray:
+    return (np.asarray(statistics)[:, None] > _THRESHOLDS).mean(0)
+
+
+def _gaussian_null(rng: np.random.Generator) -> Pair:
+    key = jax.random.key(int(rng.integers(2**31)))
+    drawn = montecarlo.null_statistics(key, montecarlo.Gaussian(), 128, 10**5, "fourier", _INDICES)
+    return _tail(drawn), [reference.fisher_sf(t, len(_INDICES)) for t in _THRESHOLDS]
+
+
+def _bernoulli_null(rng: np.random.Generator) -> Pair:
+    key = jax.random.key(int(rng.integers(2**31)))
+    drawn = montecarlo.null_statistics(key, montecarlo.Bernoulli(p=0.2), 128, 10**5, "walsh", _INDICES)
+    plain = reference.band_power(rng.random((30_000, 128)) < 0.2, "walsh", _INDICES)
+    return _tail(drawn), _tail(reference.fisher(plain))
+
+
 COMPARISONS = [
     Comparison("Fourier transform", partial(_transform, "fourier"), 1e-5),
     Comparison("Walsh transform", partial(_transform, "walsh"), 1e-5),
@@ -97,4 +115,7 @@ COMPARISONS = [
     Comparison("movement clusters", _clusters, 5e-3),  # rounding may move an edge by one step of 1 s
     Comparison("cyclic heart rate", _heart, 1e-4),
     Comparison("waxing and waning breathing", _breathing, 1e-4),
+    # The two sides draw differently, so these limits are about six standard errors.
+    Comparison("tail of the Gaussian null", _gaussian_null, 1e-2),
+    Comparison("tail of the Bernoulli null", _bernoulli_null, 2e-2),
 ]
