@@ -15,13 +15,15 @@ from jaxsleep.simulate import cyclic_beats, waxing_breathing
 HOUR = 3600
 
 
-def whitening(signals=1000, length=512, replicates=99):
+def whitening(signals=2000, length=512, replicates=19):
     rng = np.random.default_rng(0)
-    ar = lfilter([1], [1, -0.999], rng.normal(size=(signals, length)))
+    innovations = rng.normal(size=(signals, 8192))
+    innovations[:, 0] /= np.sqrt(1 - 0.999**2)
+    ar = lfilter([1], [1, -0.999], innovations)
     # Cut from a longer signal, so that it does not wrap around as the simulated null does.
     spectrum = np.fft.rfft(rng.normal(size=(signals, 8 * length)))
     index = np.maximum(np.arange(spectrum.shape[1]), 1)
-    noises = [("AR(1), φ = .999", "ar", ar)] + [
+    noises = [("AR(1), φ = .999", "ar", x) for x in (ar, ar[:, :length])] + [
         (f"power law, exponent {b}", "power_law", np.fft.irfft(spectrum * index ** (-b / 2))[:, :length])
         for b in (1, 2)
     ]
@@ -33,13 +35,20 @@ def whitening(signals=1000, length=512, replicates=99):
                 x, key=jax.random.key(0), background=background, replicates=replicates, **band
             )
             tests = fisher_test(x, **band), fitted
-            rows.append([name, basis, *(f"{np.mean(np.asarray(t.p_value) <= 0.05001):.1%}" for t in tests)])
+            rows.append(
+                [
+                    name,
+                    x.shape[1],
+                    basis,
+                    *(f"{np.mean(np.asarray(t.p_value) <= 0.05001):.1%}" for t in tests),
+                ]
+            )
     text = (
-        f"Rejections at a nominal 5% among {signals} simulated signals of {length} samples with no rhythm; "
+        f"Rejections at a nominal 5% among {signals} simulated signals with no rhythm; "
         f"indices 1 to 13, {replicates} draws a signal. The standard error at 5% is "
         f"{np.sqrt(0.05 * 0.95 / signals):.1%}.\n\n"
     )
-    header = ["Noise", "Basis", "`fisher_test`", "`whitened_test`"]
+    header = ["Noise", "Samples", "Basis", "`fisher_test`", "`whitened_test`"]
     harness.write_section("validation.md", "whitening", text + harness.table(header, rows))
 
 
@@ -85,8 +94,9 @@ def rhythms():
         + harness.table(["Recording", "Recordings", "Heart", "Breathing"], simulated_rows())
         + f"\n\nOn the real Apnea-ECG nights (Penzel et al. 2000), with uncorrected beats, the heart share "
         f"averages {apnea.mean():.1%} in the {len(apnea)} apnea nights and {control.mean():.1%} in the "
-        f"{len(control)} controls: AUC {auc:.3f}. In the chest volume of one real apnea patient (Santa Fe set B, "
-        f"Rigney et al. 1993), {chest.share:.0%} of {np.isfinite(chest.p_value).sum()} windows reject, with a "
+        f"{len(control)} controls: AUC {auc:.3f}. In the chest volume of one real apnea patient "
+        f"(Santa Fe set B, Rigney et al. 1993), {chest.share:.0%} of {np.isfinite(chest.p_value).sum()} "
+        "windows reject, with a "
         f"median period of {np.median(chest.period_s[chest.p_value <= 0.05]):.0f} s."
     )
     harness.write_section("validation.md", "rhythms", text)

@@ -33,7 +33,7 @@ def _mean_per_second(values: np.ndarray, fs: float, seconds: int) -> np.ndarray:
 
 
 def heart_period(beat_times: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The usable intervals, each at the beat that ends it, joined by straight lines from the first beat on."""
+    """The usable intervals, each at the beat that ends it, joined by lines, from the first beat on."""
     time = beat_times[0] + np.arange(int(beat_times[-1] - beat_times[0]))
     known = usable[np.searchsorted(beat_times, time, side="right") - 1]
     return np.interp(time, beat_times[1:][usable], np.diff(beat_times)[usable]), known

@@ -1,4 +1,4 @@
-"""Relatives of Fisher's T, for several rhythms at once, rhythms with harmonics, and rhythms between indices."""
+"""Relatives of Fisher's T, for several rhythms at once, for harmonics, and for rhythms between indices."""
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -56,7 +56,7 @@ class RthLargest(PowerStatistic):
 
 
 class Siegel(PowerStatistic):
-    """Siegel's statistic: the sum of (p / sum p - fraction · t05)₊, where t05 is the 5% point of Fisher's T."""
+    """Siegel's statistic: the sum of (p / sum p - fraction · t05)₊, with t05 Fisher's 5% point."""
 
     fraction: float = eqx.field(static=True)
 

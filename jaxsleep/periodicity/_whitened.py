@@ -25,11 +25,15 @@ _SAMPLES_PER_BATCH = 1 << 16
 def _whiten_ar(x: Array, order: int) -> tuple[Array, Array]:
     """Burg's recursion: the prediction errors, with 0 for the first `order` samples, and the coefficients."""
     forward, backward, phi = x, x, x[..., :0]
-    for _ in range(order):
+    for stage in range(order):
         forward, backward = forward[..., 1:], backward[..., :-1]
         # 1 - reflection, as a sum of squares: near a unit root it has digits that the usual form loses.
         gap = ratio(((forward - backward) ** 2).sum(-1), (forward**2 + backward**2).sum(-1))
-        reflection = jnp.clip(1 - gap, -_MAX_REFLECTION, _MAX_REFLECTION)[..., None]
+        reflection = 1 - gap
+        if stage == 0:
+            # Removing the mean biases it low. Near a unit root the colour left over would raise the level.
+            reflection += (1 + 3 * reflection) / x.shape[-1]
+        reflection = jnp.clip(reflection, -_MAX_REFLECTION, _MAX_REFLECTION)[..., None]
         forward, backward = forward - reflection * backward, backward - reflection * forward
         phi = jnp.concatenate([phi - reflection * phi[..., ::-1], reflection], -1)
     errors = forward - forward.mean(-1, keepdims=True)
@@ -134,9 +138,9 @@ def whitened_test(
     order: int = 1,
     replicates: int = 999,
 ) -> WhitenedResult:
-    """Test each signal for a rhythm on coloured noise, with the statistic `Whitened(background, order=order)`.
+    """Test each signal for a rhythm on coloured noise, with `Whitened(background, order=order)`.
 
-    p = (1 + draws at or above T) / (1 + replicates). The draws come from the signal's own fitted background,
+    p = (1 + draws at or above T) / (1 + replicates). The draws come from the signal's fitted background,
     and the fit is repeated in each of them, so its error is part of the null.
 
     >>> rng = np.random.default_rng(0)

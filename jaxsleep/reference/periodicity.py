@@ -11,7 +11,7 @@ Indices = Iterable[int] | None
 
 
 def _walsh(x: np.ndarray) -> np.ndarray:
-    # Walsh functions of even sequency are symmetric about the middle, and those of odd sequency antisymmetric.
+    # Walsh functions of even sequency are symmetric about the middle, and the odd ones antisymmetric.
     half = x.shape[-1] // 2
     if half == 0:
         return x
@@ -134,10 +134,12 @@ def whiten_ar(x: ArrayLike, order: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """One signal's prediction errors (0 for the first `order` samples) and its AR coefficients, by Burg."""
     x = np.asarray(x, float) - np.mean(x)
     polynomial = np.array([1.0])
-    for _ in range(order):
+    for stage in range(order):
         forward = np.convolve(x, polynomial, "valid")[1:]
         backward = np.convolve(x, polynomial[::-1], "valid")[:-1]
         reflection = 2 * (forward @ backward) / (forward @ forward + backward @ backward)
+        if stage == 0:  # the bias that comes from removing the mean
+            reflection = np.clip(reflection + (1 + 3 * reflection) / len(x), -1, 1)
         polynomial = np.append(polynomial, 0)
         polynomial = polynomial - reflection * polynomial[::-1]
     errors = np.convolve(x, polynomial, "valid")

@@ -65,7 +65,7 @@ def cyclic_beats(
 ) -> CyclicBeats:
     """Beat times whose heart period swings by ± `depth` of its mean in each (onset_s, duration_s) stretch.
 
-    Throughout there is 1/f variability of 4% and a breathing rhythm of 2%. With no stretch the heart is steady.
+    Throughout there is 1/f variability of 4% and a breathing rhythm of 2%. Elsewhere the heart is steady.
 
     >>> cyclic_beats(3600, stretches=[(600, 1200)]).stretches.tolist()
     [[600.0, 1200.0]]
@@ -91,7 +91,7 @@ def waxing_breathing(
 ) -> WaxingBreathing:
     """Breathing whose amplitude swings by ± `depth` of its mean in each (onset_s, duration_s) stretch.
 
-    Throughout, the rate varies about 15 a minute, the amplitude by 15%, and there is baseline drift and noise.
+    Throughout, the rate varies about 15 a minute, the amplitude by 15%, and there is drift and noise.
 
     >>> waxing_breathing(600, 10.0, stretches=[(0, 300)]).signal.shape
     (6000,)

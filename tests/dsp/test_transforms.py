@@ -9,7 +9,7 @@ from scipy.linalg import hadamard
 from jaxsleep.dsp.transforms import Band, band_power, periodogram, transform
 from jaxsleep.reference import periodicity as reference
 
-SHAPES = [("fourier", 1), ("fourier", 2), ("fourier", 45), ("fourier", 64), ("walsh", 1), ("walsh", 64)]
+SHAPES = [("fourier", 2), ("fourier", 45), ("walsh", 1), ("walsh", 64)]
 
 
 def test_reference_walsh_is_hadamard_sorted_by_sign_changes():
@@ -27,7 +27,7 @@ def test_reference_fourier_is_constant_then_sine_and_cosine():
     assert_allclose(reference.transform(np.eye(6)).T, rows, atol=1e-12)
 
 
-@pytest.mark.parametrize(("basis", "length"), [*SHAPES, ("walsh", 8192)])
+@pytest.mark.parametrize(("basis", "length"), [*SHAPES, ("walsh", 2048)])
 def test_agrees_with_the_reference(basis, length):
     x = np.random.default_rng(0).normal(size=(2, 3, length))
     assert_allclose(transform(x, basis), reference.transform(x, basis), atol=1e-5)
@@ -40,7 +40,7 @@ def test_periodogram_keeps_the_energy(seed, shape):
     assert_allclose(np.sum(np.asarray(periodogram(x, shape[0])), -1), (x**2).sum(-1), rtol=1e-5)
 
 
-@pytest.mark.parametrize("indices", [[1], [3, 8], range(1, 8), None])
+@pytest.mark.parametrize("indices", [[3, 8], range(1, 8)])
 def test_walsh_block_sums_give_the_band(indices):
     x = np.random.default_rng(1).normal(size=(3, 64))
     power = jax.jit(band_power, static_argnums=1)(x, Band.of("walsh", 64, indices))

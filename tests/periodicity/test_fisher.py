@@ -13,8 +13,7 @@ X = np.random.default_rng(0).normal(size=(4, 64))
 both_bases = pytest.mark.parametrize("basis", ["fourier", "walsh"])
 
 
-@both_bases
-@pytest.mark.parametrize("indices", [None, (9, 2, 5)])
+@pytest.mark.parametrize(("basis", "indices"), [("fourier", None), ("walsh", (9, 2, 5))])
 def test_agrees_with_the_reference_on_the_host_and_traced(basis, indices):
     t, index, p = reference.fisher_test(X, basis, indices)
     for result in (

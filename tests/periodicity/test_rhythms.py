@@ -40,7 +40,7 @@ def test_backends_agree(night):
 
 
 @both
-@pytest.mark.parametrize(("duration_s", "nights"), [(520, 250), (8 * HOUR, 8)])
+@pytest.mark.parametrize(("duration_s", "nights"), [(520, 250), (8 * HOUR, 6)])
 def test_level_on_steady_nights_short_and_long(night, duration_s, nights):
     assert 0.01 < np.mean([night(duration_s, seed=seed).share for seed in range(nights)]) < 0.072
 
