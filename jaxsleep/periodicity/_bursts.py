@@ -14,6 +14,7 @@ _TRANSITION_HZ = 2.0
 _CELL_S = 0.25
 _BEAT_CELLS = 5  # long enough to hold a heartbeat, short enough to fit between two bursts
 _BASELINE_CELLS = 240
+_FEWEST_CELLS = 20
 _BASELINE_STEP = 8
 _BASELINE_QUANTILE = 0.2
 _FLAT_S = 1.0
@@ -27,17 +28,25 @@ class MovementBursts(NamedTuple):
     masked: np.ndarray  # True where no burst could be seen: missing or flat signal, or a body movement
 
 
-def _heartbeat_level(peaks: np.ndarray) -> np.ndarray:
-    """Per cell, the height of the heartbeat's waves; NaN where too little signal is near."""
+def _low_quantile(rows: np.ndarray) -> np.ndarray:
+    known = (~np.isnan(rows)).sum(1)
+    level = np.sort(rows)[np.arange(len(rows)), (_BASELINE_QUANTILE * known).astype(int)]
+    return np.where(known < _FEWEST_CELLS, np.nan, level)
+
+
+def _heartbeat_level(peaks: np.ndarray, posture: np.ndarray) -> np.ndarray:
+    """Per cell, the height of the heartbeat's waves in the same posture; NaN where too little is near."""
     beats = sliding_window_view(np.pad(peaks, _BEAT_CELLS // 2, "edge"), _BEAT_CELLS).max(1)
-    padded = np.pad(beats, (_BASELINE_CELLS, _BASELINE_CELLS + _BASELINE_STEP), constant_values=np.nan)
-    minutes = np.sort(sliding_window_view(padded, _BASELINE_CELLS)[::_BASELINE_STEP])
-    known = (~np.isnan(minutes)).sum(1)
-    level = minutes[np.arange(len(minutes)), (_BASELINE_QUANTILE * known).astype(int)]
-    level[known < _BASELINE_CELLS // 6] = np.nan
-    # The higher of the minute before and the minute after: a new posture can raise the gain at once.
-    lag = _BASELINE_CELLS // _BASELINE_STEP
-    return np.repeat(np.fmax(level[:-lag], level[lag:]), _BASELINE_STEP)[: len(peaks)]
+    near, postures = (
+        sliding_window_view(np.pad(x, _BASELINE_CELLS, constant_values=np.nan), 2 * _BASELINE_CELLS + 1)[
+            ::_BASELINE_STEP
+        ]
+        for x in (beats, posture.astype(np.float32))
+    )
+    near = np.where(postures == posture[::_BASELINE_STEP, None], near, np.nan)
+    # The higher of the minute before and the minute after, since the gain can rise at once.
+    level = np.fmax(_low_quantile(near[:, :_BASELINE_CELLS]), _low_quantile(near[:, _BASELINE_CELLS:]))
+    return np.repeat(level, _BASELINE_STEP)[: len(peaks)]
 
 
 def _bridged(signal: np.ndarray, dead: np.ndarray) -> np.ndarray:
@@ -99,7 +108,10 @@ def movement_bursts(
     margin = round(_MARGIN_S * fs) * np.array([-1, 1])
     envelope[flags_of(runs_of(dead) + margin, len(x))] = np.nan
     cell = max(round(_CELL_S * fs), 1)
-    level = _heartbeat_level(np.maximum.reduceat(envelope, np.arange(0, len(x), cell)))
+    cells = np.maximum.reduceat(envelope, np.arange(0, len(x), cell))
+    level = _heartbeat_level(cells, np.zeros(len(cells)))
+    in_posture = _heartbeat_level(cells, np.cumsum(cells > movement_ratio * level))
+    level = np.fmax(level, in_posture)
     with np.errstate(divide="ignore", invalid="ignore"):
         height = np.divide(envelope, np.repeat(level, cell)[: len(x)], out=envelope)
 
@@ -107,4 +119,5 @@ def movement_bursts(
     peaks = np.fmax.reduceat(height, bursts[:, 0])
     large = (peaks > movement_ratio) | (bursts[:, 1] - bursts[:, 0] > _MOVEMENT_S * fs)
     masked = np.isnan(height) | flags_of(bursts[large] + margin, len(x))
+    masked |= flags_of(runs_of(np.isnan(in_posture)) * cell, len(x))  # a posture too brief to have a baseline
     return MovementBursts((flags_of(bursts, len(x)) & ~masked).astype(np.uint8), masked)

@@ -1,6 +1,7 @@
 """Fisher's T at 32 windows a block, from the edges of a night's runs and without its samples."""
 
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -30,22 +31,22 @@ def fourier_table(band: Band) -> np.ndarray:
     sums = (np.cumsum(turns, axis=0) - turns) * np.sqrt(
         fourier_weights(band.length)[indices] * band.length / 2
     )
+    sums = np.pad(sums, [(0, 0), (0, -len(band) % 8)])  # whole vector registers
     return np.rint(np.hstack([sums.real, sums.imag]) * (2**30 / band.length)).astype(np.int32)
 
 
-def _integral(edges: Array, at_edges: Array, at_cells: Array, window: int, cells: int) -> Array:
-    """The integral over the runs, up to each cell's start, of a function given by its antiderivative."""
-    count = len(at_cells)
+def _integral(edges: Array, antiderivative: Callable[[Array], Array], grid: np.ndarray, window: int) -> Array:
+    """The integral over the runs, up to each sample of `grid`, of the functions with that antiderivative."""
+    cells = len(grid) // (_BLOCKS + 1)
     cell = edges // window * cells + ((edges % window + 1) * cells - 1) // window
-    passed = jnp.cumsum(jnp.zeros(count, jnp.int32).at[cell + 1].add(1, mode="drop"))
-    sign = jnp.tile(jnp.array([-1, 1], jnp.int32), len(edges) // 2)
+    passed = jnp.cumsum(jnp.zeros(len(grid), jnp.int32).at[cell + 1].add(1, mode="drop"))
+    at_grid = antiderivative(jnp.asarray(grid))
 
-    def add(total: Array, term: Array) -> tuple[Array, Array]:
-        return total + term, total
+    def add(edge: Array, sums: Array) -> Array:
+        return sums.at[edge + 1].set(sums[edge] + (2 * (edge & 1) - 1) * antiderivative(edges[edge]))
 
-    # The last edges are padding, so the sum of all of them is never asked for.
-    _, sums = jax.lax.scan(add, jnp.zeros_like(at_edges[0]), sign[:, None] * at_edges)
-    return sums.at[passed].get(mode="promise_in_bounds") + (passed & 1)[:, None] * at_cells
+    sums = jax.lax.fori_loop(0, passed[-1], add, jnp.zeros((len(edges), at_grid.shape[1]), jnp.int32))
+    return sums.at[passed].get(mode="promise_in_bounds") + (passed & 1)[:, None] * at_grid
 
 
 @functools.partial(jax.jit, static_argnames=("band", "window", "cells"))
@@ -56,17 +57,16 @@ def scan_pieces(
     grid = cell_edges(window, cells, (_BLOCKS + 1) * cells).astype(np.int32)
 
     def fourier(edges: Array) -> Array:
-        sums = _integral(edges, table[edges % window], table[grid % window], window, cells)
-        squares = (sums[cells:] - sums[:-cells]).astype(float).T ** 2
-        powers = [squares[k] + squares[k + len(band)] for k in range(len(band))]
-        total = functools.reduce(jnp.add, powers)
+        sums = _integral(edges, lambda at: table[at % window], grid, window)
+        real, imag = jnp.split((sums[cells:] - sums[:-cells]).astype(float), 2, axis=1)
+        power = real**2 + imag**2
         rounding = (2**30 / window) ** 2 / 100  # a hundredth of one sample's power at one index
-        return ratio(functools.reduce(jnp.maximum, powers), jnp.where(total < rounding, 0, total))
+        return ratio(power.max(1), jnp.where(power.sum(1) < rounding, 0, power.sum(1)))
 
     def walsh(edges: Array) -> Array:
-        ones = _integral(edges, edges[:, None], jnp.asarray(grid[:, None]), window, cells)[:, 0]
+        ones = _integral(edges, lambda at: at[..., None], grid, window)[:, 0]
         density = jnp.diff(ones).astype(float) / np.diff(grid)
-        frames = jnp.stack([density[cell : cell + _BLOCKS * cells] for cell in range(cells)], -1)
+        frames = density[jnp.arange(_BLOCKS * cells)[:, None] + jnp.arange(cells)[None]]
         power = block_power(frames - frames[:, :1], band)
         return ratio(power.max(-1), jnp.where(power.sum(-1) < 1e-3 / window**2, 0, power.sum(-1)))
 

@@ -63,24 +63,13 @@ def _tame(x: Array) -> Array:
     return (x - offset) * jnp.ldexp(jnp.ones((), x.dtype), jnp.clip(16 - exponent, -120, 120))
 
 
-def _box_sums(x: Array, width: int, turn: np.ndarray | None = None) -> Array:
-    """Sums of `width` neighbours along the last axis, by doubling.
-
-    With `turn`, x is [real and imaginary, indices, n], and neighbour j is first rotated by j · turn.
-    """
-
-    def joined(left: Array, right: Array, shift: int) -> Array:
-        right = right[..., shift:]
-        if turn is not None:
-            cos, sin = (f(shift * turn).astype(x.dtype)[:, None] for f in (np.cos, np.sin))
-            right = jnp.stack([cos * right[0] - sin * right[1], sin * right[0] + cos * right[1]])
-        return left[..., : right.shape[-1]] + right
-
+def _box_sums(x: Array, width: int) -> Array:
+    """Sums of `width` neighbours along the last axis, by doubling."""
     sums, covered = x, 1
     for bit in bin(width)[3:]:
-        sums, covered = joined(sums, sums, covered), 2 * covered
+        sums, covered = sums[..., :-covered] + sums[..., covered:], 2 * covered
         if bit == "1":
-            sums, covered = joined(sums, x, covered), covered + 1
+            sums, covered = sums[..., :-1] + x[..., covered:], covered + 1
     return sums
 
 
@@ -112,7 +101,7 @@ def _fourier(x: Array, band: Band, step: int, count: int) -> Peak:
     hop = _fourier_hop(band, step)
     group, (whole, rest) = hop // step, divmod(band.length, hop)
     rows = -(-count // group)
-    blocks = jnp.pad(x, (0, (rows + whole + 1) * hop - len(x))).reshape(-1, hop).T
+    blocks = jnp.pad(x, (0, (rows + whole + 1) * hop - len(x))).reshape(-1, hop)
     turn = 2 * np.pi * np.array(band.indices) / band.length
     gain = np.sqrt(fourier_weights(band.length)[np.array(band.indices)])
 
@@ -120,22 +109,33 @@ def _fourier(x: Array, band: Band, step: int, count: int) -> Peak:
         angle = turn[:, None] * (offsets - hop)
         return (gain[:, None] * np.stack([np.cos(angle), np.sin(angle)])).astype(x.dtype)
 
-    inner = blocks[:, 1 : rows + whole - 1]
-    core = jnp.einsum("pkj,jr->pkr", phasors(hop + np.arange(hop)), inner, precision="highest")
-    core = _box_sums(core, whole - 1, hop * turn)
-    floor = _rounding(_box_sums((inner**2).sum(0), whole - 1))
+    # Blocks are turned to the chunk's phase to be summed, and each sum is turned back to its own.
+    inner = blocks[1 : rows + whole - 1]
+    real, imag = jnp.einsum("pkj,rj->pkr", phasors(hop + np.arange(hop)), inner, precision="highest")
+    angle = turn[:, None] * hop * np.arange(len(inner))
+    cos, sin = np.cos(angle).astype(x.dtype), np.sin(angle).astype(x.dtype)
+    turned = [cos * real - sin * imag, sin * real + cos * imag, (inner**2).sum(1)[None]]
+    real, imag, energy = jnp.split(_box_sums(jnp.concatenate(turned), whole - 1), [len(band), 2 * len(band)])
+    cos, sin = cos[:, :rows], sin[:, :rows]
+    core = jnp.stack([cos * real + sin * imag, cos * imag - sin * real])
 
     offsets = np.concatenate([np.arange(hop), whole * hop + np.arange(rest + hop - step)])
-    ends = jnp.concatenate([blocks[:, at : at + rows] for at in (0, whole, whole + 1)])[: len(offsets)]
+    ends = jnp.concatenate([blocks[at : at + rows] for at in (0, whole, whole + 1)], 1)[:, : len(offsets)]
     starts = step * np.arange(group)[:, None]
     weights = phasors(offsets)[:, :, None] * ((starts <= offsets) & (offsets < starts + band.length))
-    parts = jnp.einsum("pkgj,jr->pkgr", weights, ends, precision="highest")
+    parts = jnp.einsum("pkgj,rj->pkgr", weights, ends, precision="highest")
     powers = [
         (parts[0, k] + core[0, k][None]) ** 2 + (parts[1, k] + core[1, k][None]) ** 2
         for k in range(len(band))
     ]
-    statistic, index = _peak_of_columns(powers, band, floor[None])
-    return statistic.T.reshape(-1)[:count], index.T.reshape(-1)[:count]
+    statistic, index = _peak_of_columns(powers, band, _rounding(energy))
+    return _in_order(statistic)[:count], _in_order(index.astype(x.dtype)).astype(jnp.int32)[:count]
+
+
+def _in_order(values: Float[Array, "group rows"]) -> Float[Array, " windows"]:
+    # A product with the identity, because XLA would fuse a transpose into its producer and not vectorise it.
+    identity = np.eye(len(values), dtype=values.dtype)
+    return jnp.einsum("gr,gh->rh", values, identity, precision="highest").reshape(-1)
 
 
 def scan_chunk(x: Float[Array, " n"], band: Band, step: int) -> Peak:
