@@ -2,10 +2,13 @@
 
 from jaxsleep.montecarlo._bernoulli import Bernoulli
 from jaxsleep.montecarlo._bursts import Bursts, RenewalBursts
-from jaxsleep.montecarlo._inference import PValue, benjamini_hochberg, max_statistic, p_value
+from jaxsleep.montecarlo._decisions import power_curve, sequential_p_value
+from jaxsleep.montecarlo._inference import benjamini_hochberg, max_statistic, p_value
 from jaxsleep.montecarlo._noise import AR, Gaussian, PowerLaw
 from jaxsleep.montecarlo._simulation import null_statistics
+from jaxsleep.montecarlo._splitting import rare_tail
 from jaxsleep.montecarlo._surrogates import BlockJittered, PhaseRandomised, Shuffled
+from jaxsleep.montecarlo._table import NullTable, null_table
 
 __all__ = [
     "AR",
@@ -13,7 +16,7 @@ __all__ = [
     "BlockJittered",
     "Bursts",
     "Gaussian",
-    "PValue",
+    "NullTable",
     "PhaseRandomised",
     "PowerLaw",
     "RenewalBursts",
@@ -21,5 +24,9 @@ __all__ = [
     "benjamini_hochberg",
     "max_statistic",
     "null_statistics",
+    "null_table",
     "p_value",
+    "power_curve",
+    "rare_tail",
+    "sequential_p_value",
 ]

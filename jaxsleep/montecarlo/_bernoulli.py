@@ -1,5 +1,7 @@
 """The Bernoulli null: independent events."""
 
+import functools
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -14,32 +16,39 @@ from jaxsleep.montecarlo._null import Null, Shortcut
 from jaxsleep.montecarlo._random import Seed
 
 _MOST_MATRIX_BLOCKS = 128
+_BIT = np.uint32(1) << np.arange(16, dtype=np.uint32)
 
 
-def _bits(seed: Seed, draws: int, length: int, p: float, dtype: type) -> Array:
-    """Eight samples from each random word, through an alias table over their 256 patterns."""
+def _packed_samples(seed: Seed, shape: tuple[int, int], p: float) -> Array:
+    """16 samples in each element: 8 from each random word, through an alias table over their 256 patterns."""
     ones = np.bitwise_count(np.arange(256))
-    table = _random.alias_table(p**ones * (1 - p) ** (8 - ones))
-    words = -(-length // 16)
-    packed = _random.alias_pairs(seed, (words, draws) if dtype is jnp.int16 else (draws, words), table, 8)
-
-    def unpack(packed: Array) -> Array:
-        axis = 0 if dtype is jnp.int16 else 1
-        return jnp.stack([(packed & (1 << bit) != 0).astype(dtype) for bit in range(16)], axis)
-
-    bits = staged(unpack, packed)
-    return bits.reshape(-1, draws)[:length] if dtype is jnp.int16 else bits.reshape(draws, -1)[:, :length]
+    return _random.alias_pairs(seed, shape, _random.alias_table(p**ones * (1 - p) ** (8 - ones)), 8)
 
 
-def _butterflies(x: Array, stride: int, radix: int) -> Array:
-    parts = list(jnp.unstack(x.reshape(-1, radix, stride), axis=1))
+def _samples_in_rows(seed: Seed, draws: int, length: int, p: float) -> Float[Array, "draws length"]:
+    packed = _packed_samples(seed, (draws, -(-length // 16)), p)
+    bits = staged(
+        lambda packed: jnp.where(packed[:, None] & _BIT[None, :, None], 1.0, 0.0).astype(float), packed
+    )
+    return bits.reshape(draws, -1)[:, :length]
+
+
+def _samples_in_columns(seed: Seed, draws: int, length: int, p: float) -> Int[Array, "length draws"]:
+    packed = _packed_samples(seed, (-(-length // 16), draws), p)
+    bits = staged(lambda packed: (packed.reshape(1, -1) & _BIT[:, None] != 0).astype(jnp.int8), packed)
+    return bits.reshape(-1, draws)[:length]
+
+
+def _butterflies(x: Array, stride: int, radix: int, largest: int) -> Array:
+    # The narrowest integers that hold the result: the passes are bound by cache traffic.
+    parts = list(jnp.unstack(x.reshape(-1, radix, stride).astype(np.min_scalar_type(-largest - 1)), axis=1))
     for half in (1, 2)[: radix // 2]:
         parts = [parts[i ^ half] - parts[i] if i & half else parts[i] + parts[i ^ half] for i in range(radix)]
     return jnp.stack(parts, 1)
 
 
 def walsh_power_of_columns(sums: Int[Array, "blocks draws"], band: Band) -> Float[Array, "draws indices"]:
-    """The band's Walsh power, up to a scale, from whole-number block sums. The coefficients are exact."""
+    """The band's Walsh power, up to a scale, from block sums of zeros and ones. The coefficients are exact."""
     blocks, draws = sums.shape
     index, order = np.array(band.indices), sequency_order(blocks)
     rows = order[2 * index - 1], order[2 * index % blocks]
@@ -52,11 +61,13 @@ def walsh_power_of_columns(sums: Int[Array, "blocks draws"], band: Band) -> Floa
     done = 1
     while done < blocks:
         radix = min(4, blocks // done)
-        sums = staged(lambda x, stride=done * draws, radix=radix: _butterflies(x, stride, radix), sums)
+        largest = band.length // blocks * done * radix
+        sums = staged(
+            functools.partial(_butterflies, stride=done * draws, radix=radix, largest=largest), sums
+        )
         done *= radix
-    # No index uses the mean's row, so zeroed it stands in for the partner that the last index lacks.
-    coefficients = sums.reshape(blocks, draws).at[0].set(0)
-    return (coefficients[rows[0]].astype(float) ** 2 + coefficients[rows[1]].astype(float) ** 2).T
+    first, second = (sums.reshape(blocks, draws)[each].astype(float) for each in rows)
+    return (first**2 + second**2 * paired.astype(float)).T
 
 
 class _Binomials(Shortcut):
@@ -105,12 +116,10 @@ class _Patterns(Shortcut):
     def draw(self, seed: Seed, draws: int) -> Array:
         band = self.band
         if band.basis == "fourier":
-            return band_power(_bits(seed, draws, band.length, self.p, float), band)
-        sums = _bits(seed, draws, band.length, self.p, jnp.int16)
-        if band.length >= 2**15:
-            sums = sums.astype(jnp.int32)
+            return band_power(_samples_in_rows(seed, draws, band.length, self.p), band)
+        sums = _samples_in_columns(seed, draws, band.length, self.p)
         if band.walsh_blocks < band.length:
-            sums = sums.reshape(band.walsh_blocks, -1, draws).sum(1, dtype=sums.dtype)
+            sums = sums.reshape(band.walsh_blocks, -1, draws).sum(1, dtype=jnp.int32)
         return walsh_power_of_columns(sums, band)
 
 
@@ -123,7 +132,7 @@ class Bernoulli(Null):
         return (z < scipy.special.ndtri(self.p)).astype(z.dtype)
 
     def _draw(self, seed: Seed, draws: int, length: int) -> Array:
-        return _bits(seed, draws, length, self.p, float)
+        return _samples_in_rows(seed, draws, length, self.p)
 
     def _shortcut(self, band: Band) -> Shortcut:
         samples = band.length // band.walsh_blocks

@@ -9,7 +9,7 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtr, ndtri
+from jax.scipy.special import ndtr
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
 from jaxsleep.dsp.staging import staged
@@ -49,6 +49,19 @@ def word_pairs(seed: Seed, shape: Shape) -> tuple[Array, Array]:
     return threefry(seed, jnp.zeros_like(counter), counter)
 
 
+def _packed_pairs(seed: Seed, shape: Shape) -> Array:
+    """Both words of each hash in one element. Without x64 only a complex number has 64 bits; they are just moved."""
+
+    def pack(seed: Seed) -> Array:
+        return jax.lax.complex(*(words.view(jnp.float32) for words in word_pairs(seed, shape)))
+
+    return staged(pack, seed)
+
+
+def _unpack(both: Array) -> tuple[Array, Array]:
+    return both.real.view(jnp.uint32), both.imag.view(jnp.uint32)
+
+
 def _uniform(high: Array, low: Array) -> Array:
     # 64 bits, so that values near 0, which become the tails, go down to 2^-65 and not 2^-24.
     return (high.astype(float) + (low.astype(float) + 0.5) * 2.0**-32) * 2.0**-32
@@ -59,13 +72,27 @@ def exponential(seed: Seed, shape: Shape) -> Float[Array, "..."]:
 
 
 def normal(seed: Seed, shape: Shape) -> Float[Array, "..."]:
-    """Standard normal, true to 9σ in float32, where `jax.random.normal` ends near 5.3σ."""
+    """Standard normal by Box and Muller, true to 7.5σ in float32, where `jax.random.normal` ends near 5.3σ."""
+    size = math.prod(shape)
 
-    def signed_tail(seed: Seed) -> Array:
-        high, low = word_pairs(seed, shape)
-        return _uniform(high, low) * jnp.where(low & 1, 0.5, -0.5)
+    def polar(both: Array) -> Array:
+        high, low = _unpack(both)
+        # 41 bits go to the radius, which makes the tail, and 23 to the angle.
+        radius = jnp.sqrt(-2 * jnp.log(_uniform(high, (low << 23) | (1 << 22))))
+        half_angle = ((low >> 9).astype(jnp.int32).astype(float) + 0.5) * (np.pi * 2.0**-23) - np.pi / 2
+        sine, cosine = _taylor(half_angle, 1), _taylor(half_angle, 0)
+        return jax.lax.complex(radius * (cosine - sine) * (cosine + sine), 2 * radius * sine * cosine)
 
-    return staged(lambda tail: jnp.sign(tail) * ndtri(jnp.abs(tail)), staged(signed_tail, seed))
+    pairs = staged(polar, _packed_pairs(seed, (-(-size // 2),)))
+    return staged(lambda pairs: jnp.concatenate([pairs.real, pairs.imag]), pairs)[:size].reshape(shape)
+
+
+def _taylor(angle: Array, lowest: int) -> Array:
+    """Sine (from power 1) or cosine (from 0) within ±π/2, to 1e-8. XLA's own do not vectorise on the CPU."""
+    total = jnp.zeros_like(angle)
+    for term in reversed(range(7)):
+        total = total * angle**2 + (-1) ** term / math.factorial(2 * term + lowest)
+    return total * angle**lowest
 
 
 def integers(seed: Seed, shape: Shape, limit: int | Array) -> Int[Array, "..."]:
@@ -117,18 +144,9 @@ def _alias_draw(table: UInt32[Array, " slots"], words: UInt32[Array, "..."]) -> 
 
 def alias_pairs(seed: Seed, shape: Shape, table: UInt32[Array, " slots"], shift: int) -> UInt32[Array, "..."]:
     """Two outcomes in each word, the second moved up by `shift` bits."""
-    cast = jax.lax.bitcast_convert_type
-
-    def hashes(seed: Seed) -> Array:
-        # A complex number is the only 64-bit element there is without x64. Its bits are only moved.
-        first, second = word_pairs(seed, shape)
-        return jax.lax.complex(cast(first, jnp.float32), cast(second, jnp.float32))
 
     def look_up(both: Array, table: Array) -> Array:
-        first, second = cast(both.real, jnp.uint32), cast(both.imag, jnp.uint32)
+        first, second = _unpack(both)
         return _alias_draw(table, first) | (_alias_draw(table, second) << shift)
 
-    if jax.default_backend() != "cpu":
-        first, second = word_pairs(seed, shape)
-        return _alias_draw(table, first) | (_alias_draw(table, second) << shift)
-    return staged(look_up, staged(hashes, seed), table)
+    return staged(look_up, _packed_pairs(seed, shape), table)
