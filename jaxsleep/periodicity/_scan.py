@@ -43,6 +43,14 @@ def _scan_rows(x: Array, band: Band, step: int) -> Peak:
     ]
 
 
+def _narrowed(x: np.ndarray) -> np.ndarray:
+    """Wide numbers in float32, less the offset and scale that float32 could not carry and T ignores."""
+    low, high = x.min(1, keepdims=True).astype(float), x.max(1, keepdims=True).astype(float)
+    offset = np.clip(0, low, high)
+    size = np.maximum(high - offset, offset - low)
+    return ((x - offset) / np.where(size == 0, 1, size)).astype(np.float32)
+
+
 def _scan_in_calls(x: np.ndarray, band: Band, step: int) -> tuple[np.ndarray, np.ndarray]:
     """Cut known signals into calls of a few shapes, and spread those over the cores."""
     dtype = jax.dtypes.canonicalize_dtype(np.float64 if x.dtype == np.float64 else np.float32)
@@ -55,7 +63,8 @@ def _scan_in_calls(x: np.ndarray, band: Band, step: int) -> tuple[np.ndarray, np
 
     def work(job: tuple[int, int]) -> None:
         row, first = job
-        part = x[row : row + height, first * step : first * step + span].astype(dtype, copy=False)
+        part = x[row : row + height, first * step : first * step + span]
+        part = _narrowed(part) if part.itemsize > dtype.itemsize else part.astype(dtype, copy=False)
         if part.shape != (height, span):
             part = np.pad(part, [(0, height - part.shape[0]), (0, span - part.shape[1])], "edge")
         for whole, piece in zip((statistic, index), _scan_rows(part, band, step), strict=True):

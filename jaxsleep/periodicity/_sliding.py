@@ -25,7 +25,7 @@ _FOURIER_HOP = 16
 def _fourier_hop(band: Band, step: int) -> int:
     """Samples per block of the sliding Fourier sums; 0 where an FFT per window is cheaper."""
     hop = step * max(_FOURIER_HOP // step, 1)
-    pays = band.length >= 4 * hop and len(band) <= _UNROLLED * max(4 // step, 1) * 2
+    pays = band.length >= 4 * hop and len(band) <= max(256 // step, 64)
     return hop if band.basis == "fourier" and pays else 0
 
 
@@ -124,11 +124,15 @@ def _fourier(x: Array, band: Band, step: int, count: int) -> Peak:
     starts = step * np.arange(group)[:, None]
     weights = phasors(offsets)[:, :, None] * ((starts <= offsets) & (offsets < starts + band.length))
     parts = jnp.einsum("pkgj,rj->pkgr", weights, ends, precision="highest")
-    powers = [
-        (parts[0, k] + core[0, k][None]) ** 2 + (parts[1, k] + core[1, k][None]) ** 2
-        for k in range(len(band))
-    ]
-    statistic, index = _peak_of_columns(powers, band, _rounding(energy))
+    if len(band) > _UNROLLED:
+        power = ((parts + core[:, :, None]) ** 2).sum(0)
+        statistic, index = _peak(jnp.moveaxis(power, 0, -1), band, _rounding(energy))
+    else:
+        powers = [
+            (parts[0, k] + core[0, k][None]) ** 2 + (parts[1, k] + core[1, k][None]) ** 2
+            for k in range(len(band))
+        ]
+        statistic, index = _peak_of_columns(powers, band, _rounding(energy))
     return _in_order(statistic)[:count], _in_order(index.astype(x.dtype)).astype(jnp.int32)[:count]
 
 

@@ -23,7 +23,7 @@ def noise(*shape):
         ("walsh", 128, 200, range(1, 65), 3000),
         ("walsh", 8, 1, range(1, 5), 100),
         ("fourier", 8192, 1, range(1, 14), 12_000),
-        ("fourier", 333, 3, (2, 7), 3000),
+        ("fourier", 333, 3, range(2, 70, 2), 3000),
         ("fourier", 250, 40, (1, 60, 125), 3000),
         ("fourier", 50, 70, range(1, 26), 3000),
     ],
@@ -62,6 +62,8 @@ def test_scale_and_a_loud_neighbour_change_nothing(basis):
     expected = scan(x, 64, basis=basis, indices=FEW).statistic
     for scale in (1e-30, 1e30):
         assert_allclose(scan(x * scale, 64, basis=basis, indices=FEW).statistic, expected, atol=1e-5)
+    for wide in (x.astype(float) + 1e9, x.astype(float) * 1e-200):
+        assert_allclose(scan(wide, 64, basis=basis, indices=FEW).statistic, expected, atol=1e-5)
     x[:500] *= 1e9
     assert_allclose(scan(x, 64, basis=basis, indices=FEW).statistic[500:], expected[500:], atol=1e-5)
 
