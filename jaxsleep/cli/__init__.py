@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxsleep
+from jaxsleep.cli._calibrate import calibrate
 from jaxsleep.cli._check import check
 from jaxsleep.cli._demo import demo
 from jaxsleep.cli._info import info
@@ -29,7 +30,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, info, screen, check):
+for _command in (demo, info, screen, calibrate, check):
     _app.command()(_command)
 
 

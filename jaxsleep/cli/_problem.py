@@ -122,7 +122,7 @@ def read_problem(
     band = Band.of(basis.lower(), length, _indices(indices))
     model, measure = _build("null", null, _NULLS, signal), _build("statistic", statistic, _STATISTICS)
     if observed is None and signal is not None:
-        observed = float(periodicity.evaluate(measure, signal, basis=band.basis, indices=band.indices))
+        observed = float(periodicity.evaluate(signal, measure, basis=band.basis, indices=band.indices))
     highest = 1.0 if isinstance(measure, periodicity.Fisher | periodicity.RthLargest) else math.inf
     if observed is not None and not (0 <= observed <= highest and math.isfinite(observed)):
         raise ValueError(

@@ -38,10 +38,9 @@ NULLS = {
 
 
 def assert_same_distribution(found, wanted):
-    assert (
-        scipy.stats.ks_2samp(np.round(np.float64(found) + 1e-4 / 7, 3), np.round(wanted + 1e-4 / 7, 3)).pvalue
-        > 1e-4
-    )
+    # Rounded off any simple fraction, so that float32 and float64 agree on ties.
+    rounded = (np.round(np.asarray(side, float) + 1e-4 / 7, 3) for side in (found, wanted))
+    assert scipy.stats.ks_2samp(*rounded, method="asymp").pvalue > 1e-4
 
 
 def plain_signals(name, count=3000):
