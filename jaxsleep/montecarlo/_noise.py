@@ -65,7 +65,7 @@ class _MixedCoefficients(Shortcut):
 
 
 @eqx.filter_jit
-def _weights_of_normals(null: Null, functions: Array) -> Array:
+def _weights_of_normals(null: Null, functions: np.ndarray) -> Array:
     length = functions.shape[-1]
     _, pull_back = jax.vjp(lambda z: null._from_normal(z, length), jnp.zeros(length))
     return jax.vmap(pull_back)(functions)[0]
@@ -76,8 +76,8 @@ class _FilteredNoise(Null):
         if len(band) > _MOST_MIXED_INDICES or any(map(is_traced, jax.tree.leaves(self))):
             return None
         with jax.ensure_compile_time_eval():
-            weights = np.asarray(_weights_of_normals(self, basis_functions(band)), float)
-        mixing = np.linalg.qr(weights.T, mode="r")
+            weights = np.asarray(_weights_of_normals(self, basis_functions(band))).astype(np.float64)
+        mixing = np.linalg.qr(weights.T).R
         return _MixedCoefficients(band, mixing / np.abs(mixing).max())
 
 

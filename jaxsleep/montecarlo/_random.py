@@ -14,7 +14,8 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
 from jaxsleep.dsp.staging import staged
 
-Seed = UInt32[Array, "2"]
+Seed = UInt32[Array | np.ndarray, "2"]
+AliasTable = UInt32[Array | np.ndarray, " slots"]
 Shape = tuple[int, ...]
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
@@ -95,7 +96,7 @@ def _taylor(angle: Array, lowest: int) -> Array:
     return total * angle**lowest
 
 
-def integers(seed: Seed, shape: Shape, limit: int | Array) -> Int[Array, "..."]:
+def integers(seed: Seed, shape: Shape, limit: int | Array | np.ndarray) -> Int[Array, "..."]:
     """Uniform on 0..limit-1. Adding two remainders squares the bias that one alone has."""
 
     def draw(seed: Seed) -> Array:
@@ -106,7 +107,7 @@ def integers(seed: Seed, shape: Shape, limit: int | Array) -> Int[Array, "..."]:
     return staged(draw, seed)
 
 
-def integers_from_normal(z: Float[Array, "..."], limit: int | Array) -> Int[Array, "..."]:
+def integers_from_normal(z: Float[Array, "..."], limit: int | Array | np.ndarray) -> Int[Array, "..."]:
     """Uniform on 0..limit-1 and rising with a standard normal z, so that a small move stays small."""
     bound = jnp.broadcast_to(limit, z.shape)
     return jnp.minimum((ndtr(z) * bound).astype(jnp.int32), bound - 1)
@@ -135,14 +136,14 @@ def alias_table(probabilities: np.ndarray) -> UInt32[np.ndarray, " slots"]:
     return table
 
 
-def _alias_draw(table: UInt32[Array, " slots"], words: UInt32[Array, "..."]) -> UInt32[Array, "..."]:
+def _alias_draw(table: AliasTable, words: UInt32[Array, "..."]) -> UInt32[Array, "..."]:
     mask = np.uint32(len(table) - 1)
     slot = words & mask
     entry = jnp.asarray(table).at[slot].get(mode="promise_in_bounds", wrap_negative_indices=False)
     return jnp.where((words | mask) < (entry & ~mask), slot, entry & mask)
 
 
-def alias_pairs(seed: Seed, shape: Shape, table: UInt32[Array, " slots"], shift: int) -> UInt32[Array, "..."]:
+def alias_pairs(seed: Seed, shape: Shape, table: AliasTable, shift: int) -> UInt32[Array, "..."]:
     """Two outcomes in each word, the second moved up by `shift` bits."""
 
     def look_up(both: Array, table: Array) -> Array:

@@ -12,7 +12,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from jaxsleep.dsp.checks import as_float, check_count, is_traced
 from jaxsleep.dsp.parallel import default_threads, stream
@@ -121,7 +121,7 @@ def _as_instance(value: Any, name: str, kind: type, wrap: type, example: str) ->
 
 @eqx.filter_jit
 def _blocks(
-    simulation: Simulation, seed: Seed, first: Array, steps: Array, room: int, together: int
+    simulation: Simulation, seed: Seed, first: Array | np.ndarray, steps: ArrayLike, room: int, together: int
 ) -> Array:
     """`steps` times `together` blocks from number `first` (high and low half) on, in a buffer of fixed size."""
 

@@ -46,8 +46,8 @@ class RareTail(NamedTuple):
 
 
 class _Particles(NamedTuple):
-    latent: Float[Array, "particles latent"]
-    value: Float[Array, " particles"]
+    latent: Float[Array | np.ndarray, "particles latent"]
+    value: Float[Array | np.ndarray, " particles"]
 
 
 class _Level(NamedTuple):
@@ -61,7 +61,7 @@ def _subseed(seed: Seed, first: Array | int, second: Array | int) -> Seed:
 
 @eqx.filter_jit
 def _climb(
-    simulation: Simulation, seed: Seed, numbers: Array, particles: _Particles, level: Array
+    simulation: Simulation, seed: Seed, numbers: np.ndarray, particles: _Particles, level: np.ndarray
 ) -> tuple[_Particles, Array]:
     """Refill the particles from those at or above the bar, and move them. Also gives the share of moves accepted."""
     seed, (bar, step), count = _subseed(seed, numbers[0], numbers[1]), level, len(particles.value)

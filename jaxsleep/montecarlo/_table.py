@@ -78,8 +78,8 @@ def _describe(part: Any, example: Any) -> str:
     settings = []
     for name, value in sorted(vars(part).items()):
         if hasattr(value, "shape"):
-            value = np.asarray(value)
-            value = value.tolist() if value.size <= 8 else hashlib.sha256(value.tobytes()).hexdigest()[:16]
+            array = np.asarray(value)
+            value = array.tolist() if array.size <= 8 else hashlib.sha256(array.tobytes()).hexdigest()[:16]
         settings.append(f"{name}={value}")
     return f"{type(part).__name__}({', '.join(settings)})"
 
