@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxsleep.io._errors import check_rate
 from jaxsleep.io._roles import ROLES, classify, clean_unit
-from jaxsleep.io._scoring import Scoring, Span, as_table
+from jaxsleep.io._scoring import Scoring, Span, Spans, as_arrays, as_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -108,14 +108,24 @@ class Recording:
         return sorted((c for c in self.channels.values() if c.role == role), key=lambda c: c._rank)
 
     @cached_property
+    def stages(self) -> Spans | None:
+        """`hypnogram` as NumPy arrays."""
+        return as_arrays(self._scoring.stages)
+
+    @cached_property
+    def scored_events(self) -> Spans | None:
+        """`events` as NumPy arrays."""
+        return as_arrays(self._scoring.events)
+
+    @cached_property
     def hypnogram(self) -> "pd.DataFrame | None":
         """Sleep stages as onset_s, duration_s and label (W, N1, N2, N3, R or ?); None without any."""
-        return as_table(self._scoring.stages)
+        return as_table(self.stages)
 
     @cached_property
     def events(self) -> "pd.DataFrame | None":
         """Every other scored event as onset_s, duration_s and label; None without any."""
-        return as_table(self._scoring.events)
+        return as_table(self.scored_events)
 
     @cached_property
     def _scoring(self) -> Scoring:

@@ -4,6 +4,9 @@ import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -12,6 +15,14 @@ Span = tuple[float, float, str]
 # Bare numbers and a bare R are left as events: what they mean depends on who wrote them.
 _STAGE = re.compile(r"(?:sleep[ _]stage|stage)[ _-]*(w|wake|n?[1-4]|r|rem|\?)|(w|wake|n[1-4]|rem)", re.I)
 _STAGE_NAMES = {"w": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "r": "R", "?": "?"}
+
+
+class Spans(NamedTuple):
+    """Labelled stretches of a recording, in order of onset."""
+
+    onset_s: NDArray[np.float64]
+    duration_s: NDArray[np.float64]
+    label: NDArray[np.str_]
 
 
 class Scoring(NamedTuple):
@@ -30,9 +41,16 @@ class Scoring(NamedTuple):
         return scoring
 
 
-def as_table(spans: list[Span]) -> "pd.DataFrame | None":
+def as_arrays(spans: list[Span]) -> Spans | None:
     if not spans:
+        return None
+    onsets, durations, labels = zip(*spans, strict=True)
+    return Spans(np.array(onsets), np.array(durations), np.array(labels))
+
+
+def as_table(spans: Spans | None) -> "pd.DataFrame | None":
+    if spans is None:
         return None
     import pandas as pd
 
-    return pd.DataFrame(spans, columns=["onset_s", "duration_s", "label"])
+    return pd.DataFrame(spans._asdict())
