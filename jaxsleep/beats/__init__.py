@@ -1,0 +1,10 @@
+"""Heartbeats: found in an ECG or a pulse wave, then cleaned."""
+
+from jaxsleep.beats._ecg import detect, find
+from jaxsleep.beats._result import Beats
+
+__all__ = [
+    "Beats",
+    "detect",
+    "find",
+]

@@ -1,0 +1,102 @@
+"""The filter bank: from samples to the few moments that could be a QRS complex."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsleep.beats._trace import Trace
+from jaxsleep.dsp.checks import Backend
+from jaxsleep.dsp.parallel import stream
+from jaxsleep.dsp.staging import staged
+from jaxsleep.reference import beats as reference
+
+CENTRES_HZ = (11.0, 17.0, 23.0)
+WIDTH_S = 0.03
+ROW_S = 0.32
+FRAMES_PER_ROW = 16
+FRAMES_PER_CELL = 96
+_ROWS_PER_CALL = 1536
+
+
+class Candidates(NamedTuple):
+    """Peaks of the summed band magnitudes, and that sum's range in cells of about 2 s."""
+
+    time: np.ndarray
+    strength: np.ndarray
+    sharpness: np.ndarray
+    cell_top: np.ndarray
+    cell_floor: np.ndarray
+    cell_s: float
+
+
+def row_length(fs: float) -> int:
+    """Samples that give `FRAMES_PER_ROW` frames, which so come about 50 a second at any rate."""
+    return 2 * round(ROW_S * fs / 2)
+
+
+def bank_matrix(fs: float) -> np.ndarray:
+    """[2 rows of samples, cosine and sine, band, frame]: Gabor filters, blind to offset and slope."""
+    row = row_length(fs)
+    frames = row / 2 + np.arange(FRAMES_PER_ROW) * row / FRAMES_PER_ROW
+    lag = (np.arange(2 * row)[:, None, None] - frames) / fs
+    window = np.exp(-0.5 * (lag / WIDTH_S) ** 2)
+    window /= window.sum(0)
+    taps = window * np.exp(2j * np.pi * np.array(CENTRES_HZ)[:, None] * lag)
+    taps -= window * taps.sum(0)
+    taps -= window * lag * (taps * lag).sum(0) / (window * lag**2).sum(0)
+    return np.stack([taps.real, taps.imag], axis=1)
+
+
+@jax.jit
+def band_features(
+    x: Float[Array, "... samples"], matrix: Float[Array, "two_rows 2 bands per_row"]
+) -> tuple[Float[Array, "... frames"], Float[Array, "... frames"]]:
+    """The sum of the bands' magnitudes, and that of the top band, less half a row at each end."""
+    rows = x.reshape(*x.shape[:-1], -1, len(matrix) // 2)
+    pairs = jnp.concatenate([rows[..., :-1, :], rows[..., 1:, :]], axis=-1)
+
+    def project(pairs: Array, matrix: Array) -> Array:
+        return jnp.matmul(pairs, matrix.reshape(len(matrix), -1), precision="highest")
+
+    out = staged(project, pairs, matrix)
+    parts = jnp.split(out, 2 * matrix.shape[2], axis=-1)
+    half = len(parts) // 2
+    bands = [jnp.sqrt(c * c + s * s) for c, s in zip(parts[:half], parts[half:], strict=True)]
+    return sum(bands[1:], bands[0]).reshape(*x.shape[:-1], -1), bands[-1].reshape(*x.shape[:-1], -1)
+
+
+def find_candidates(trace: Trace, fs: float, backend: Backend) -> Candidates:
+    """Run the bank over the trace in chunks of one shape, on every core."""
+    row, length = row_length(fs), len(trace.samples)
+    hop, frame_s = row * _ROWS_PER_CALL, row / FRAMES_PER_ROW / fs
+    wide = backend == "numpy" or trace.samples.dtype == np.float64
+    dtype = np.dtype(np.float64 if wide else np.float32)
+    dtype = dtype if backend == "numpy" else jax.dtypes.canonicalize_dtype(dtype)
+    matrix = bank_matrix(fs).astype(dtype)
+
+    def work(start: int) -> tuple[np.ndarray, ...]:
+        # One spare row of frames either side lets a peak at the chunk's edge be seen.
+        x, scale = trace.read(start - 3 * row // 2, start + hop + 3 * row // 2, dtype)
+        if backend == "numpy":
+            strength, sharpness = reference.band_features(x, fs, row, FRAMES_PER_ROW, CENTRES_HZ, WIDTH_S)
+        else:
+            strength, sharpness = map(np.asarray, band_features(x, matrix))
+        count = -(-min(hop, length - start) * FRAMES_PER_ROW // row)
+        before, own, after = (strength[FRAMES_PER_ROW + shift :][:count] for shift in (-1, 0, 1))
+        cells = np.sort(np.pad(own, (0, -count % FRAMES_PER_CELL), "symmetric").reshape(-1, FRAMES_PER_CELL))
+        top, floor = cells[:, -1], cells[:, FRAMES_PER_CELL // 3]
+        # Rounding error alone makes peaks of about 1e-7 of the chunk's range.
+        lowest = np.maximum(1.5 * floor, 1e-6).repeat(FRAMES_PER_CELL)[:count]
+        at = np.flatnonzero((own > before) & (own >= after) & (own > lowest))
+        rise, fall = own[at] - before[at], own[at] - after[at]
+        time = start / fs + (at + (rise - fall) / (2 * (rise + fall))) * frame_s
+        sizes = own[at], sharpness[FRAMES_PER_ROW + at], top, floor
+        return time, *(size.astype(np.float64) * scale for size in sizes)
+
+    time, strength, sharpness, top, floor = map(
+        np.concatenate, zip(*stream(work, range(0, length, hop)), strict=True)
+    )
+    return Candidates(time, strength, sharpness, top, floor, FRAMES_PER_CELL * frame_s)

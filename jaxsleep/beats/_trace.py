@@ -1,0 +1,70 @@
+"""One ECG lead, read a chunk at a time with its missing parts bridged."""
+
+import numpy as np
+
+_BLOCK = 1 << 20
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """[n, 2] start and stop of each run of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def merge(spans: np.ndarray, slack: float = 0) -> np.ndarray:
+    """The union of [n, 2] spans, in order. Spans no more than `slack` apart are joined."""
+    if not len(spans):
+        return spans
+    start, stop = spans[np.argsort(spans[:, 0])].T
+    stop = np.maximum.accumulate(stop)
+    apart = start[1:] > stop[:-1] + slack
+    return np.column_stack([start[np.r_[True, apart]], stop[np.r_[apart, True]]])
+
+
+def inside(points: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Which points lie in one of the merged spans."""
+    return np.searchsorted(spans.ravel(), points, "right") % 2 == 1
+
+
+def _missing(x: np.ndarray, flat: int) -> np.ndarray:
+    """The spans that are not finite, or constant for `flat` samples or more."""
+    found = [np.empty((0, 2), np.int64)]
+    step = flat // 2
+    for start in range(0, len(x), _BLOCK):
+        part = x[start : start + _BLOCK + flat]
+        if not (finite := np.isfinite(part)).all():
+            found.append(start + runs(~finite))
+        same = part[1:] == part[:-1]
+        # A long run fills a whole row. Listing runs is slow, and most blocks have no such row.
+        if same[: len(same) // step * step].reshape(-1, step).all(1).any():
+            level = runs(same)
+            level[:, 1] += 1
+            found.append(start + level[level[:, 1] - level[:, 0] >= flat])
+    return merge(np.concatenate(found))
+
+
+class Trace:
+    """Straight lines stand in for missing samples, so that their edges do not ring like beats."""
+
+    def __init__(self, samples: np.ndarray, flat: int) -> None:
+        self.samples = samples
+        self.missing = _missing(samples, flat)
+        edges = (self.missing - np.array([[1, 0]])).ravel()
+        self._edges = np.unique(edges[(edges >= 0) & (edges < len(samples))])
+        self._levels = samples[self._edges].astype(np.float64)
+
+    def read(self, start: int, stop: int, dtype: np.dtype) -> tuple[np.ndarray, float]:
+        """Samples `start` to `stop`, level beyond the ends, shifted and scaled to 0..1; and that scale."""
+        first, last = max(start, 0), min(stop, len(self.samples))
+        part = self.samples[first:last]
+        holes = self.missing[(self.missing[:, 1] > first) & (self.missing[:, 0] < last)]
+        if len(holes):
+            part = part.astype(np.float64)
+            at = np.flatnonzero(inside(np.arange(first, last), holes))
+            part[at] = np.interp(first + at, self._edges, self._levels) if len(self._edges) else 0
+        part = part.astype(np.result_type(part.dtype, dtype), copy=False)
+        low = part.min()
+        scale = float(part.max() - low) or 1.0
+        out = np.empty(stop - start, dtype)
+        np.divide(part - low, scale, out=out[first - start : last - start], casting="same_kind")
+        out[: first - start], out[last - start :] = out[first - start], out[last - start - 1]
+        return out, scale
