@@ -29,7 +29,7 @@ def seed_of(key: PRNGKeyArray) -> Seed:
 
 
 def key_of(seed: Seed) -> PRNGKeyArray:
-    return jax.random.wrap_key_data(seed, impl="threefry2x32")
+    return jax.random.wrap_key_data(jnp.asarray(seed), impl="threefry2x32")
 
 
 def threefry(seed: Seed, x0: Array, x1: Array) -> tuple[Array, Array]:

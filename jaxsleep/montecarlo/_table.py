@@ -228,5 +228,5 @@ def null_table(
         done += int(counts.sum())
         if progress:
             progress(done)
-    stream = (f"{seed[0]:08x}{seed[1]:08x}", draws.start, draws.stop)
+    stream = (seed.astype(">u4").tobytes().hex(), draws.start, draws.stop)
     return NullTable(_problem_of(simulation), (stream,), *histogram.filled())

@@ -132,7 +132,8 @@ def off_grid(x: ArrayLike, indices: Indices = None, factor: int = 4) -> np.ndarr
 
 def whiten_ar(x: ArrayLike, order: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """One signal's prediction errors (0 for the first `order` samples) and its AR coefficients, by Burg."""
-    x = np.asarray(x, float) - np.mean(x)
+    x = np.asarray(x, float)
+    x = x - x.mean()
     polynomial = np.array([1.0])
     for stage in range(order):
         forward = np.convolve(x, polynomial, "valid")[1:]
