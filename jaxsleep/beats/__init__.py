@@ -1,9 +1,12 @@
 """Heartbeats: found in an ECG or a pulse wave, then cleaned."""
 
+from jaxsleep.beats._clean import CleanBeats, clean
 from jaxsleep.beats._ecg import detect, find
 from jaxsleep.beats._result import Beats
 
 __all__ = [
+    "CleanBeats",
+    "clean",
     "Beats",
     "detect",
     "find",

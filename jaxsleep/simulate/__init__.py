@@ -1,7 +1,16 @@
 """Synthetic signals and nights, each with its ground truth. NumPy only, no JAX."""
 
+from jaxsleep.simulate._heart import ecg, ipfm_beats
 from jaxsleep.simulate._movement import bed_sensor, burst_night
 from jaxsleep.simulate._nights import demo_nights
 from jaxsleep.simulate._rhythms import cyclic_beats, waxing_breathing
 
-__all__ = ["bed_sensor", "burst_night", "cyclic_beats", "demo_nights", "waxing_breathing"]
+__all__ = [
+    "bed_sensor",
+    "burst_night",
+    "cyclic_beats",
+    "demo_nights",
+    "ecg",
+    "ipfm_beats",
+    "waxing_breathing",
+]
