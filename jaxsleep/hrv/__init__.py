@@ -1,0 +1,20 @@
+"""Heart rate variability from beat times: spectra of heart rate, period and timing, and the time domain."""
+
+from jaxsleep.hrv._indices import SpectralIndices, Spectrum, WindowIndices
+from jaxsleep.hrv._signals import Resampled
+from jaxsleep.hrv._spectral import all_variants, resample, spectral_indices, spectrum, window_indices
+from jaxsleep.hrv._time_domain import TimeIndices, time_indices
+
+__all__ = [
+    "Resampled",
+    "SpectralIndices",
+    "Spectrum",
+    "TimeIndices",
+    "WindowIndices",
+    "all_variants",
+    "resample",
+    "spectral_indices",
+    "spectrum",
+    "time_indices",
+    "window_indices",
+]

@@ -1,0 +1,67 @@
+"""Run one night's computation on a night or on a list of them, and stack the results."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jaxsleep.beats import CleanBeats, clean
+from jaxsleep.dsp.parallel import stream
+from jaxsleep.hrv._signals import Rhythm, bridge
+
+Result = TypeVar("Result")
+
+
+def _is_batch(beat_times: Any) -> bool:
+    if isinstance(beat_times, CleanBeats):
+        return False
+    if isinstance(beat_times, list | tuple) and len(beat_times):
+        return isinstance(beat_times[0], list | tuple) or np.ndim(beat_times[0]) > 0
+    return np.ndim(beat_times) == 2 and np.shape(beat_times)[1] > 1
+
+
+def _stack(parts: list[Any]) -> Any:
+    """Stack along a new first axis, field by field. Short rows are padded with NaN, or False."""
+    model = parts[0]
+    if isinstance(model, dict):
+        return {key: _stack([part[key] for part in parts]) for key in model}
+    if isinstance(model, tuple):
+        return type(model)(*(_stack(list(field)) for field in zip(*parts, strict=True)))
+    if isinstance(model, str):
+        return tuple(parts)
+    if np.ndim(model) == 0:
+        return np.array(parts)
+    stacked = np.full((len(parts), max(map(len, parts))), False if model.dtype == bool else np.nan)
+    for row, part in zip(stacked, parts, strict=True):
+        row[: len(part)] = part
+    return stacked
+
+
+def over_nights(
+    work: Callable[[Rhythm], Result],
+    failed: Callable[[str], Result],
+    beat_times: Any,
+    gaps: Any,
+    rate_limits_bpm: tuple[float, float],
+    max_gap_s: float,
+) -> Result:
+    """`work` on each cleaned night. A lone night's ValueError is raised; in a batch, `failed(reason)` stands in."""
+
+    def one(times: Any, holes: Any) -> Result:
+        beats = clean(times, gaps=holes, rate_limits_bpm=rate_limits_bpm)
+        return work(bridge(beats.time_s, beats.normal, max_gap_s))
+
+    def one_of_many(night: tuple[Any, Any]) -> Result:
+        try:
+            return one(*night)
+        except ValueError as error:
+            return failed(str(error))
+
+    if not _is_batch(beat_times):
+        return one(beat_times, gaps)
+    if not len(beat_times):
+        raise ValueError("beat_times holds no night")
+    gaps = [None] * len(beat_times) if gaps is None else gaps
+    if len(gaps) != len(beat_times):
+        raise ValueError(f"gaps needs one entry for each of the {len(beat_times)} nights, not {len(gaps)}")
+    return _stack(list(stream(one_of_many, zip(beat_times, gaps, strict=True))))
