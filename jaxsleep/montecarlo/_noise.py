@@ -155,6 +155,19 @@ class PowerLaw(_FilteredNoise):
         if not is_traced(self.exponent) and (self.exponent.ndim or not abs(self.exponent) <= 8):
             raise ValueError(f"exponent must be one number from -8 to 8, not {self.exponent.tolist()}")
 
+    def _for_band(self, band: Band) -> Null:
+        # Walsh functions are spared: the strong frequencies leak into all of them.
+        if band.basis == "walsh" or is_traced(self.exponent):
+            return self
+        power = np.arange(1, band.length // 2 + 1) ** -float(self.exponent)
+        share, dtype = power[np.array(band.indices) - 1].sum() / power.sum(), jnp.result_type(float)
+        if share < (12 * float(jnp.finfo(dtype).eps)) ** 2:
+            raise ValueError(
+                f"with an exponent of {float(self.exponent):g} the indices hold {share:.0e} of the power, "
+                f"which {dtype} cannot tell from rounding error"
+            )
+        return self
+
     def _from_normal(self, z: Array, length: int) -> Array:
         gain = jnp.arange(1, length // 2 + 1, dtype=z.dtype) ** (-0.5 * self.exponent)
         return jnp.fft.irfft(jnp.fft.rfft(z) * jnp.pad(gain, (1, 0)), length)

@@ -51,6 +51,10 @@ class Null(eqx.Module):
     def _check(self, length: int) -> None:
         """Raise ValueError if there is no such signal of this length."""
 
+    def _for_band(self, band: Band) -> "Null":
+        """This null up to offset and scale, with the band's power clear of rounding error; else ValueError."""
+        return self
+
     def _latent_size(self, length: int) -> int:
         return length
 

@@ -74,6 +74,8 @@ class Simulation(eqx.Module):
         )
         null._check(band.length)
         statistic.check(band)
+        if not isinstance(statistic, FunctionStatistic):
+            null = null._for_band(band)
         of_power = isinstance(statistic, PowerStatistic)
         if of_power and basis == "fourier" and isinstance(null, PhaseRandomised):
             warnings.warn(

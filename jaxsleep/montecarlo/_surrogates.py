@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxsleep.dsp.checks import check_count, check_signal
+from jaxsleep.dsp.checks import check_count, check_signal, is_traced
+from jaxsleep.dsp.transforms import Band
 from jaxsleep.montecarlo import _random
 from jaxsleep.montecarlo._bursts import paint
 from jaxsleep.montecarlo._null import Null
@@ -27,13 +28,23 @@ def _check_length(own: int, length: int) -> None:
         raise ValueError(f"copies of a signal of {own} samples cannot have a length of {length}")
 
 
-class Shuffled(Null):
-    """The samples of `signal` in a random order."""
-
+class _Copies(Null):
     signal: Float[Array, " length"] = eqx.field(converter=_one_signal)
 
     def _check(self, length: int) -> None:
         _check_length(len(self.signal), length)
+
+    def _for_band(self, band: Band) -> Null:
+        if is_traced(self.signal):
+            return self
+        # The cast to float32 would let an offset swallow the digits. A power of two scales without rounding.
+        signal = np.asarray(self.signal)
+        signal = signal - np.clip(0, signal.min(), signal.max())
+        return type(self)(np.ldexp(signal, 1 - np.frexp(np.abs(signal).max())[1]))
+
+
+class Shuffled(_Copies):
+    """The samples of `signal` in a random order."""
 
     def _from_normal(self, z: Array, length: int) -> Array:
         return jnp.asarray(self.signal)[jnp.argsort(z)]
@@ -44,17 +55,12 @@ class Shuffled(Null):
         return jax.lax.sort((*_random.word_pairs(seed, (draws, length)), copies), num_keys=2)[-1]
 
 
-class PhaseRandomised(Null):
+class PhaseRandomised(_Copies):
     """`signal` with the same Fourier magnitudes and uniform phases.
 
     Every copy has the signal's own Fourier periodogram, so this null suits the Walsh basis and statistics
     of shape. It says nothing about a statistic of that periodogram.
     """
-
-    signal: Float[Array, " length"] = eqx.field(converter=_one_signal)
-
-    def _check(self, length: int) -> None:
-        _check_length(len(self.signal), length)
 
     def _from_normal(self, z: Array, length: int) -> Array:
         # White noise has uniform phases, and a random sign at the Nyquist index.

@@ -6,13 +6,14 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+from jax.extend.core import Literal
 from jaxtyping import PRNGKeyArray
 from numpy.typing import ArrayLike
 
@@ -67,12 +68,28 @@ class _Histogram:
         return bins.astype(np.int32), np.concatenate([page[page > 0] for _, page in pages])
 
 
+def _constants(part: Any) -> Iterator[Any]:
+    """What a traced program closes over, in inner `jit`, loops and branches too. Its text leaves those out."""
+    if isinstance(part, tuple | list):
+        for each in part:
+            yield from _constants(each)
+    elif isinstance(part, Literal):
+        if np.ndim(part.val):
+            yield part.val
+    elif hasattr(part, "eqns"):
+        yield from getattr(part, "consts", ())
+        for equation in part.eqns:
+            yield from _constants([*equation.invars, *equation.params.values()])
+
+
 def _describe(part: Any, example: Any) -> str:
     """Text that is equal for equal nulls or statistics. Signals and users' functions stand as a digest."""
     if hasattr(part, "function"):
         program = jax.make_jaxpr(part.function)(example)
         digest = hashlib.sha256(re.sub("0x[0-9a-f]+", "", str(program)).encode())
-        for constant in program.consts:
+        for constant in _constants(program):
+            if jax.dtypes.issubdtype(getattr(constant, "dtype", float), jax.dtypes.prng_key):
+                constant = jax.random.key_data(constant)
             digest.update(repr(np.asarray(constant).tolist()).encode())
         return f"function {digest.hexdigest()[:16]}"
     settings = []
@@ -126,7 +143,7 @@ class NullTable:
         """The lowest value whose p-value is at most `alpha`: reject at or above it."""
         levels = check_observed(alpha, "alpha")
         if ((levels <= 0) | (levels >= 1)).any():
-            raise ValueError(f"alpha must lie strictly between 0 and 1, not {alpha}")
+            raise ValueError(f"alpha must lie strictly between 0 and 1, not {alpha!r}")
         tail = (1 + self._at_or_above()) / (1 + self.replicates)
         if (levels < tail[-1]).any():
             raise ValueError(
