@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxsleep.dsp.checks import as_float, check_choice, check_count, check_signal
+from jaxsleep.dsp.checks import as_float, check_choice, check_count, check_signal, is_traced
 
 Basis = Literal["fourier", "walsh"]
 
@@ -40,6 +40,10 @@ class Band:
         check_basis(basis, length)
         if indices is None:
             return cls(basis, length, range(1, length // 2 + 1))
+        if is_traced(indices):
+            raise ValueError(
+                "indices must be known under jit: give a range or a NumPy array, such as range(1, 14)"
+            )
         given = np.asarray(
             indices if hasattr(indices, "shape") or not np.iterable(indices) else list(indices)
         )

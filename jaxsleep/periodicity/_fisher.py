@@ -25,6 +25,13 @@ class FisherResult(NamedTuple):
     log_p: Any  # natural log
 
 
+def traced_floats(x: Array) -> Array:
+    """Traced `x` in floats. Integers first lose the offset that all samples share, which cannot wrap around."""
+    if x.dtype.kind in "iu":
+        x = x - jnp.clip(0, x.min(-1, keepdims=True), x.max(-1, keepdims=True))
+    return as_float(x)
+
+
 def prepare(x: ArrayLike) -> Any:
     """`x` checked and in floats, for a statistic that ignores offset and scale.
 
@@ -32,7 +39,7 @@ def prepare(x: ArrayLike) -> Any:
     """
     signal = check_signal(x)
     if is_traced(signal):
-        return as_float(signal - signal[..., :1] if signal.dtype == jnp.int32 else signal)
+        return traced_floats(signal)
     if signal.dtype == np.float32 or signal.dtype.itemsize < 4:
         return signal.astype(np.float32, copy=False)
     halves = np.multiply(signal, 0.5, dtype=float)  # their differences cannot overflow
@@ -76,8 +83,9 @@ def fisher_test(
         log_p = 0 * t
     else:
         # Above one half, the sum has a single term.
-        with np.errstate(divide="ignore"):
-            single_term = float(np.log(count)) + (count - 1) * xp.log(xp.where(t > 0.5, others, 1))
+        # A lone peak is kept out of the log, whose infinite slope would make the gradient NaN.
+        log_others = xp.where(others == 0, -np.inf, xp.log(xp.where(others == 0, 1, others)))
+        single_term = float(np.log(count)) + (count - 1) * log_others
         log_p = xp.where(t > 0.5, xp.minimum(single_term, 0), fisher_logsf(t, count))[()]
     return FisherResult(t, index, xp.exp(log_p), log_p)
 

@@ -9,9 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxsleep.dsp.checks import as_float, check_count, check_signal, is_traced
+from jaxsleep.dsp.checks import check_count, check_signal, is_traced
 from jaxsleep.dsp.parallel import stream
 from jaxsleep.dsp.transforms import Band, Basis
+from jaxsleep.periodicity._fisher import traced_floats
 from jaxsleep.periodicity._sliding import Peak, chunk_windows, scan_chunk
 
 _CHUNKS_PER_CALL = 4
@@ -30,12 +31,13 @@ def _scan_rows(x: Array, band: Band, step: int) -> Peak:
     windows = (length - band.length) // step + 1
     size = min(chunk_windows(band, step), windows)
     chunks = -(-windows // size)
-    x = jnp.pad(x, [(0, 0), (0, max((chunks * size - 1) * step + band.length - length, 0))], mode="edge")
+    missing = max((chunks * size - 1) * step + band.length - length, 0)
+    x = jnp.pad(x, [(0, 0), (0, missing)], mode="edge")
 
     def chunk(number: Array) -> Peak:
         corner = (number // chunks, number % chunks * size * step)
         part = jax.lax.dynamic_slice(x, corner, (1, (size - 1) * step + band.length))
-        return scan_chunk(as_float(part[0]), band, step)
+        return scan_chunk(traced_floats(part[0]), band, step)
 
     statistic, index = jax.lax.map(chunk, jnp.arange(rows * chunks))
     return statistic.reshape(rows, chunks * size)[:, :windows], index.reshape(rows, chunks * size)[
@@ -59,12 +61,13 @@ def _scan_in_calls(x: np.ndarray, band: Band, step: int) -> tuple[np.ndarray, np
     size = min(capacity, 1 << (windows - 1).bit_length())
     span = (size - 1) * step + band.length
     height = min(max(capacity * step // span, 1), 1 << (len(x) - 1).bit_length())
+    wide = x.itemsize > dtype.itemsize or (x.dtype.kind in "iu" and x.itemsize == 4)
     statistic, index = np.empty((len(x), windows), dtype), np.empty((len(x), windows), np.int32)
 
     def work(job: tuple[int, int]) -> None:
         row, first = job
         part = x[row : row + height, first * step : first * step + span]
-        part = _narrowed(part) if part.itemsize > dtype.itemsize else part.astype(dtype, copy=False)
+        part = _narrowed(part) if wide else part.astype(dtype, copy=False)
         if part.shape != (height, span):
             part = np.pad(part, [(0, height - part.shape[0]), (0, span - part.shape[1])], "edge")
         for whole, piece in zip((statistic, index), _scan_rows(part, band, step), strict=True):

@@ -82,3 +82,25 @@ def test_follows_float64(x64):
 @both_bases
 def test_lowers_for_cuda(basis, assert_lowers_for_cuda):
     assert_lowers_for_cuda(lambda x: tuple(fisher_test(x, basis, K)), X.astype("f"))
+
+
+def test_a_lone_peak_has_a_finite_gradient():
+    pulses = np.tile(np.float32([1, 0, 0, 0, 0, 0, 0, 0]), 8)
+    gradient = jax.jit(jax.grad(lambda x: fisher_test(x, indices=range(1, 14)).p_value))(pulses)
+    assert not np.asarray(gradient).any()
+
+
+@pytest.mark.parametrize("low, high", [(2**30, 2**30 + 50), (-(2**31), 2**31 - 1)])
+def test_traced_integers_keep_their_digits_and_do_not_wrap(low, high):
+    x = np.random.default_rng(0).integers(low, high, 64, np.int32)
+    assert float(_traced_statistic(x)) == pytest.approx(fisher_test(x.astype(float)).statistic, rel=1e-5)
+
+
+@jax.jit
+def _traced_statistic(x):
+    return fisher_test(x).statistic
+
+
+def test_traced_indices_are_refused_by_name():
+    with pytest.raises(ValueError, match="indices must be known"):
+        jax.jit(lambda indices: fisher_test(np.arange(64), indices=indices))(np.arange(1, 14))

@@ -120,3 +120,12 @@ def test_long_signals_share_one_program():
 def test_bad_input(x, options, message):
     with pytest.raises(ValueError, match=message):
         scan(x, **options)
+
+
+def test_an_offset_on_32_bit_integers_costs_no_digits():
+    def statistic(x):
+        return scan(x, 64, 8, basis="walsh", indices=range(1, 4)).statistic
+
+    x = np.random.default_rng(0).integers(0, 50, 88, np.int32)
+    np.testing.assert_allclose(statistic(x + 2**30), statistic(x.astype(np.float32)), rtol=1e-5)
+    np.testing.assert_allclose(jax.jit(statistic)(x + 2**30), statistic(x.astype(np.float32)), rtol=1e-5)
