@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxsleep import io, montecarlo, periodicity
 from jaxsleep.dsp.transforms import Band
+from jaxsleep.periodicity._closed_form import MAX_RANK
 
 _NULLS = {
     "gaussian": montecarlo.Gaussian,
@@ -145,5 +146,7 @@ def closed_form(
     if not isinstance(problem["statistic"], periodicity.Fisher | periodicity.RthLargest):
         return None, None
     count, r = len(problem["indices"]), getattr(problem["statistic"], "r", 1)
+    if r > MAX_RANK or count == 1:  # with one index T is always 1, and no level can be reached
+        return None, None
     p = None if observed is None else float(periodicity.fisher_sf(observed, count, r=r))
     return p, periodicity.fisher_threshold(alpha, count, r=r)

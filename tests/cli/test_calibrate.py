@@ -76,3 +76,10 @@ def test_a_wrong_call_names_its_cause(calibrate, words, message):
     status, text = calibrate(words)
     assert status == 2
     assert message in text
+
+
+@pytest.mark.parametrize("words", ["--statistic rth:r=40 --observed 0.005", "--indices 5 --observed 1"])
+def test_the_simulation_stands_where_no_closed_form_does(calibrate, words):
+    result = calibrate(f"--length 128 --replicates 100 {words} --json")
+    assert result["p_closed_form"] is None
+    assert result["p_value"] > 0.5
