@@ -2,15 +2,15 @@
 
 import collections
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxsleep.cli._options import Channels, Rate, parse_channels
+from jaxsleep.cli._options import Channels, HypnogramFormat, Rate, Scoring, parse_channels
 from jaxsleep.cli._output import show, show_table
 
 if TYPE_CHECKING:
-    from jaxsleep.io import Recording
+    from jaxsleep.io import Recording, Spans
 
 _LABELS_SHOWN = 8
 
@@ -19,6 +19,8 @@ def info(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
     channel: Channels = None,
     fs: Rate = None,
+    scoring: Scoring = None,
+    hypnogram_format: HypnogramFormat = None,
 ) -> None:
     """Show what a file holds and which analyses would run.
 
@@ -26,15 +28,17 @@ def info(
     """
     from jaxsleep import io
 
-    recording = io.read(file, fs, channels=parse_channels(channel))
+    recording = io.read(
+        file, fs, channels=parse_channels(channel), scoring=scoring or None, hypnogram_format=hypnogram_format
+    )
     minutes, seconds = divmod(round(recording.duration_s), 60)
     facts = [
         ("recording", recording.id),
         ("duration", f"{minutes // 60}:{minutes % 60:02}:{seconds:02} ({recording.duration_s:.10g} s)"),
         ("start", recording.start or "unknown"),
         ("beats", "none" if recording.beats is None else len(recording.beats)),
-        ("hypnogram", _count_labels(recording.hypnogram)),
-        ("events", _count_labels(recording.events)),
+        ("hypnogram", _count_labels(recording.stages)),
+        ("events", _count_labels(recording.scored_events)),
         ("channels", len(recording.channels) or "none"),
     ]
     show_table(facts)
@@ -51,10 +55,10 @@ def info(
         show_table([[note] for note in recording.notes], indent="  ")
 
 
-def _count_labels(scoring: Any) -> str:
-    if scoring is None or not len(scoring):
+def _count_labels(scoring: "Spans | None") -> str:
+    if scoring is None:
         return "none"
-    counts = collections.Counter(scoring["label"]).most_common()
+    counts = collections.Counter(scoring.label.tolist()).most_common()
     shown = ", ".join(f"{label} ({count})" for label, count in counts[:_LABELS_SHOWN])
     return shown + (f" and {len(counts) - _LABELS_SHOWN} more labels" if len(counts) > _LABELS_SHOWN else "")
 

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,6 +15,22 @@ Channels = Annotated[
 ]
 Rate = Annotated[
     float | None, typer.Option("--fs", metavar="HZ", help="Sampling rate of files that state none.")
+]
+Scoring = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--scoring",
+        metavar="FILE",
+        help="Stages and events, in place of files beside the recording. Repeatable.",
+    ),
+]
+HypnogramFormat = Annotated[
+    str | None,
+    typer.Option(
+        "--hypnogram-format",
+        metavar="KEY=VALUE,...",
+        help="Epoch, offset and codes of a hypnogram that states none, as in epoch=30,0=W,1=N1,2=N2,3=N3,5=R.",
+    ),
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Seed of all random draws.")]
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jaxsleep.cli._options import Channels, Rate, Seed, parse_channels
+from jaxsleep.cli._options import Channels, HypnogramFormat, Rate, Scoring, Seed, parse_channels
 from jaxsleep.cli._output import progress_bar, show, tell
 
 if TYPE_CHECKING:
@@ -25,6 +25,8 @@ def screen(
     ] = None,
     channel: Channels = None,
     fs: Rate = None,
+    scoring: Scoring = None,
+    hypnogram_format: HypnogramFormat = None,
     seed: Seed = 0,
     workers: Annotated[
         int | None,
@@ -42,6 +44,8 @@ def screen(
         only=names,
         channels=parse_channels(channel),
         fs=fs,
+        scoring=scoring or None,
+        hypnogram_format=hypnogram_format,
         seed=seed,
         workers=workers,
         backend=backend,

@@ -19,6 +19,9 @@ class Job:
     path: Path
     fs: float | None = None
     channels: Mapping[str, str] = field(default_factory=dict)
+    scoring: tuple[Path, ...] | None = None
+    """None takes the files beside the recording."""
+    hypnogram_format: str | None = None
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,13 @@ class Record(NamedTuple):
 def analyse(job: Job, settings: Settings) -> tuple[Record, dict[str, Mapping[str, Any]]]:
     """The recording's row and tables. Whatever is wrong with the recording ends up in the row."""
     try:
-        recording = io.read(job.path, job.fs, channels=dict(job.channels))
+        recording = io.read(
+            job.path,
+            job.fs,
+            channels=dict(job.channels),
+            scoring=job.scoring,
+            hypnogram_format=job.hypnogram_format,
+        )
     except Exception as error:
         return Record(job.id, job.path, "failed", explain(error), None, {}), {}
 

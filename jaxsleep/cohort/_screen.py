@@ -38,6 +38,8 @@ def screen(
     only: str | Iterable[str] | None = None,
     channels: Mapping[str, str] | None = None,
     fs: float | None = None,
+    scoring: PathLike | Iterable[PathLike] | None = None,
+    hypnogram_format: str | None = None,
     options: Mapping[str, Mapping[str, Any]] | None = None,
     seed: int = 0,
     workers: int | None = None,
@@ -48,7 +50,8 @@ def screen(
 
     Each recording gets every analysis that its channels allow, or those in `only`. `channels` maps a role to
     a channel's label, `fs` is the sampling rate of files that state none, and `options` holds each analysis'
-    options by name. `progress(record, done, total)` is called as each recording ends.
+    options by name. `progress(record, done, total)` is called as each recording ends. `scoring`,
+    for a run of one recording, and `hypnogram_format` are as in `io.read`.
 
     A recording that cannot be read or analysed becomes a `failed` row. A wrong call raises ValueError before
     anything is written.
@@ -62,11 +65,14 @@ def screen(
     folder = ResultFolder(Path(out))
     folder.check_usable()
     files, skipped = _find(paths, folder)
+    scored = None if scoring is None else _scoring_files(scoring, len(files))
     jobs = [
-        Job(id_, file.absolute(), fs, channels) for id_, file in zip(unique_ids(files), files, strict=True)
+        Job(id_, file.absolute(), fs, channels, scored, hypnogram_format)
+        for id_, file in zip(unique_ids(files), files, strict=True)
     ]
 
     call = {"paths": [path.absolute() for path in paths], "only": names, "channels": channels, "fs": fs}
+    call |= {"scoring": scored, "hypnogram_format": hypnogram_format}
     folder.begin(
         {
             "versions": _versions(),
@@ -100,6 +106,19 @@ def _check_call(channels: Mapping[str, str], fs: float | None, workers: int) -> 
         raise ValueError(f"fs must be a positive number, not {fs!r}")
     if workers < 1:
         raise ValueError(f"workers must be at least 1, not {workers!r}")
+
+
+def _scoring_files(scoring: PathLike | Iterable[PathLike], n_recordings: int) -> tuple[Path, ...]:
+    files = [Path(scoring)] if isinstance(scoring, str | os.PathLike) else [Path(file) for file in scoring]
+    if files and n_recordings > 1:
+        raise ValueError(
+            f"--scoring is for one recording, and there are {n_recordings}; "
+            "put each scoring file beside its recording, under the same name"
+        )
+    for file in files:
+        if not file.is_file():
+            raise ValueError(f"the scoring file {file} does not exist")
+    return tuple(file.absolute() for file in files)
 
 
 def _find(paths: list[Path], folder: ResultFolder) -> tuple[list[Path], list[tuple[Path, str]]]:

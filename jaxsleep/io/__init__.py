@@ -1,9 +1,20 @@
-"""Files to `Recording`: EDF, EDF+, BDF, WFDB and delimited text. NumPy only, no JAX."""
+"""Files to `Recording`: EDF, EDF+, BDF, WFDB, text, beat lists and scoring. NumPy only, no JAX."""
 
 from jaxsleep.io._discover import discover
 from jaxsleep.io._errors import ReadError, ReadWarning
 from jaxsleep.io._read import read, source_files
 from jaxsleep.io._recording import Channel, Recording
 from jaxsleep.io._roles import ROLES
+from jaxsleep.io._scoring import Spans
 
-__all__ = ["ROLES", "Channel", "ReadError", "ReadWarning", "Recording", "discover", "read", "source_files"]
+__all__ = [
+    "ROLES",
+    "Channel",
+    "ReadError",
+    "ReadWarning",
+    "Recording",
+    "Spans",
+    "discover",
+    "read",
+    "source_files",
+]

@@ -8,9 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from jaxsleep.io import _edf_header, _wfdb_header
+from jaxsleep.io._beat_lists import names_beats
 from jaxsleep.io._bytes import read_text
-from jaxsleep.io._read import EDF_SUFFIXES, TEXT_SUFFIXES, WFDB_SIDE_SUFFIXES, main_file
+from jaxsleep.io._read import EDF_SUFFIXES, TEXT_SUFFIXES, WFDB_SIDE_SUFFIXES, Pathlike, main_file
 from jaxsleep.io._roles import classify, words
+from jaxsleep.io._scoring_files import files_beside
+from jaxsleep.io._scoring_text import looks_like_scoring
 from jaxsleep.io._table import CLOCK, HEAD_CHARACTERS, MISSING, find_layout, is_number
 
 _DOCUMENT = re.compile(r"\b(?:readme|licen[cs]e|changelog|sha \d+ sums|md 5 sums)\b")
@@ -19,8 +22,6 @@ _TABLE_COLUMN = re.compile(
     r"(?:onset|start|end|stop|duration)(?: \w+)?|(?:sleep )?stages?|epoch|path|file(?: ?name)?"
     r"|(?:record(?:ing)?|subject|patient|person|participant)(?: ?id)?|id|nsrrid|age|sex|ahi"
 )
-
-Pathlike = str | os.PathLike[str]
 
 
 def discover(paths: Pathlike | Iterable[Pathlike]) -> tuple[list[Path], list[tuple[Path, str]]]:
@@ -50,6 +51,15 @@ def discover(paths: Pathlike | Iterable[Pathlike]) -> tuple[list[Path], list[tup
             files.setdefault(os.path.realpath(file), file)
 
     parts = _parts_of_records(files.values())
+    # A hypnogram of bare numbers would pass for a signal, but for the recording whose name it shares.
+    texts = [file for file in files.values() if file.suffix.lower() in TEXT_SUFFIXES]
+    stems = {re.split(r"[-_. ]", file.name.lower())[0] for file in texts}
+    for file in files.values():
+        if (
+            file.suffix.lower() in (".hea", *EDF_SUFFIXES)
+            and re.split(r"[-_. ]", file.name.lower())[0] in stems
+        ):
+            parts = dict.fromkeys(files_beside(file), f"the scoring of {file.stem}") | parts
     recordings = []
     for file in files.values():
         if reason := None if file in named else parts.get(file) or _why_no_recording(file):
@@ -101,6 +111,8 @@ def _why_no_recording(path: Path) -> str | None:
         return "a hidden or temporary file"
     if suffix in WFDB_SIDE_SUFFIXES:
         return "a WFDB side file" if main_file(path) != path else "a WFDB side file with no header beside it"
+    if suffix in (".xml", ".hyp", ".eannot"):
+        return "scoring or another side file"
     if suffix not in (".hea", *EDF_SUFFIXES, *TEXT_SUFFIXES):
         return "not a format that holds recordings"
     with suppress(OSError, ValueError):
@@ -119,6 +131,8 @@ def _why_no_signal_text(path: Path) -> str | None:
     text = read_text(path, 4 * HEAD_CHARACTERS + 8)
     if not text.strip():
         return None  # perhaps an export that failed, which the user must hear of
+    if "[HRData]" in text or path.suffix.lower() == ".hrm":
+        return None
     layout = find_layout(text)
     names = layout.names if layout else []
     if any(classify(name, "")[0] for name in names) and not any(
@@ -127,6 +141,12 @@ def _why_no_signal_text(path: Path) -> str | None:
         return None
     if any(_HYPNOGRAM.search(words(name)) for name in [path.stem, *names]):
         return "a hypnogram"
+    if looks_like_scoring(text):
+        return "scoring"
+    if names_beats(names) and not any(
+        words(name) in ("path", "recording", "subject", "id") for name in names
+    ):
+        return None
     if layout is None:
         return "text with no table of numbers"
     leading = layout.rows[0][0]

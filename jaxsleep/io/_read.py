@@ -1,29 +1,42 @@
 """Choose the reader for a file."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from jaxsleep.io._beat_lists import LIST_SUFFIXES
 from jaxsleep.io._edf import read_edf
 from jaxsleep.io._edf_header import MAGIC
 from jaxsleep.io._errors import check_rate, reading
 from jaxsleep.io._recording import Recording, assign_roles
-from jaxsleep.io._text import read_signal_text
+from jaxsleep.io._scoring_files import attach_scoring, files_beside
+from jaxsleep.io._scoring_text import HypnogramFormat
+from jaxsleep.io._text import read_text_recording
 from jaxsleep.io._wfdb import BEAT_SUFFIXES, read_wfdb, wfdb_files
 
 EDF_SUFFIXES = (".edf", ".bdf", ".rec")
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc", ".tab")
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc", ".tab", *LIST_SUFFIXES)
 WFDB_SIDE_SUFFIXES = (".dat", ".mat", ".apn", ".st", *BEAT_SUFFIXES)
+
+Pathlike = str | os.PathLike[str]
 
 
 def read(
-    path: str | os.PathLike[str], fs: float | None = None, *, channels: Mapping[str, str] | None = None
+    path: Pathlike,
+    fs: float | None = None,
+    *,
+    channels: Mapping[str, str] | None = None,
+    scoring: Pathlike | Iterable[Pathlike] | None = None,
+    hypnogram_format: str | None = None,
 ) -> Recording:
-    """Read an EDF, EDF+, BDF, WFDB or delimited text file. Samples are loaded when first used.
+    """Read an EDF, EDF+, BDF, WFDB or text file, or a list of beats. Samples are loaded when first used.
 
     A WFDB record is named by its header, by one of its other files, or with no suffix. `fs` is the rate
     in Hz of a text file that has no time column; a file's own rate always wins. `channels` maps a role
     to the label of the channel that is to have it, as in `{"ecg": "Lead 2"}`.
+
+    `scoring` names one or more scoring files to use in place of those beside the recording; `[]` uses none.
+    `hypnogram_format` states what such a file leaves unsaid, as in `"epoch=30,offset=120,0=W,2=N2,5=R"`.
 
     Raises `ReadError` for whatever cannot be read, here or when `Channel.data` is first used.
     """
@@ -33,18 +46,27 @@ def read(
             check_rate(fs)
         recording = _read_any(file, fs)
         assign_roles(recording, channels or {})
+        attach_scoring(recording, file, _listed(scoring), HypnogramFormat.parse(hypnogram_format))
     return recording
 
 
-def source_files(path: str | os.PathLike[str]) -> list[Path]:
-    """Every file that `read(path)` draws on, the main one first. Only headers are opened."""
+def source_files(path: Pathlike, *, scoring: Pathlike | Iterable[Pathlike] | None = None) -> list[Path]:
+    """Every file that `read` draws on, the main one first. Only headers are opened."""
     file = Path(path)
     try:
         file = main_file(file)
         others = wfdb_files(file) if file.suffix.lower() == ".hea" else []
     except (OSError, ValueError):  # `read` reports a damaged header
         others = []
+    given = _listed(scoring)
+    others += files_beside(file) if given is None else given
     return list(dict.fromkeys([file, *filter(os.path.isfile, others)]))
+
+
+def _listed(paths: Pathlike | Iterable[Pathlike] | None) -> list[Path] | None:
+    if paths is None:
+        return None
+    return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
 
 
 def main_file(path: Path) -> Path:
@@ -69,7 +91,7 @@ def _read_any(path: Path, fs: float | None) -> Recording:
     elif suffix in WFDB_SIDE_SUFFIXES and suffix not in (".dat", ".ecg"):
         raise ValueError(f"it is read as part of a WFDB record, but the header {path.stem}.hea is missing")
     else:
-        return read_signal_text(path, fs)
+        return read_text_recording(path, fs)
     if fs is not None and all(channel.fs != fs for channel in recording.channels.values()):
         recording.notes += (f"the file states its own rate, so the given {fs:g} Hz is not used",)
     return recording

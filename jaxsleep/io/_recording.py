@@ -101,6 +101,7 @@ class Recording:
             duration_s = max((channel.duration_s for channel in self.channels.values()), default=last_beat)
         self.duration_s = float(duration_s)
         self._spans = scoring if callable(scoring) else tuple(scoring)
+        self._scoring_files: list[list[Span]] = []
 
     def with_role(self, role: str) -> list[Channel]:
         """The channels of one role, best first. One that the user chose comes before all others."""
@@ -129,7 +130,10 @@ class Recording:
 
     @cached_property
     def _scoring(self) -> Scoring:
-        return Scoring.from_spans(self._spans() if callable(self._spans) else self._spans)
+        return Scoring.merge([*self._scoring_files, self._own_spans()])
+
+    def _own_spans(self) -> list[Span]:
+        return list(self._spans() if callable(self._spans) else self._spans)
 
     def _add(self, channel: Channel) -> None:
         label, count = channel.label, 1
@@ -179,4 +183,6 @@ def _as_beats(values: ArrayLike) -> Samples:
     beats = _as_samples(values, "beats")
     if not np.isfinite(beats).all() or (np.diff(beats) <= 0).any():
         raise ValueError("beats must be finite times in seconds, each later than the one before")
+    if len(beats) > 2 and (beats % 1 == 0).all() and np.median(np.diff(beats)) >= 10:
+        raise ValueError("beats look like sample indices, not times in seconds; divide them by the rate")
     return beats

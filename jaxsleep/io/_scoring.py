@@ -1,7 +1,7 @@
 """Scored spans from any source, sorted into sleep stages and other events."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,9 +12,25 @@ if TYPE_CHECKING:
 
 Span = tuple[float, float, str]
 
-# Bare numbers and a bare R are left as events: what they mean depends on who wrote them.
-_STAGE = re.compile(r"(?:sleep[ _]stage|stage)[ _-]*(w|wake|n?[1-4]|r|rem|\?)|(w|wake|n[1-4]|rem)", re.I)
-_STAGE_NAMES = {"w": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "r": "R", "?": "?"}
+# Bare numbers are no stages: what they mean depends on who wrote them.
+_STAGE = re.compile(
+    r"(?:(?:sleep[ _]?)?stage|sleep)[ _:-]*(w|wake|[ns]?[1-4]|r|rem|\?|unscored)(?: sleep)?"
+    r"|(w|a?wake|(?:n|nrem ?)[1-4]|rem)(?: sleep)?"
+)
+# These are stages in a hypnogram, but as likely something else among events.
+_SHORT = {"r": "R", "s1": "N1", "s2": "N2", "s3": "N3", "s4": "N3", "sws": "N3", "wk": "W"}
+_SHORT |= dict.fromkeys(
+    ["?", "u", "uns", "unscored", "unknown", "m", "mt", "movement", "art", "artefact", "artifact"], "?"
+)
+_BY_LAST_LETTER = {"1": "N1", "2": "N2", "3": "N3", "4": "N3", "r": "R", "m": "R", "w": "W", "e": "W"}
+
+
+def stage_name(label: str, *, short: bool = True) -> str | None:
+    """W, N1, N2, N3, R or ?, if the label is a stage."""
+    label = label.strip().lower()
+    if stage := _STAGE.fullmatch(label):
+        return _BY_LAST_LETTER.get((stage[1] or stage[2])[-1], "?")
+    return _SHORT.get(label) if short else None
 
 
 class Spans(NamedTuple):
@@ -30,15 +46,27 @@ class Scoring(NamedTuple):
     events: list[Span]
 
     @classmethod
-    def from_spans(cls, spans: Iterable[Span]) -> "Scoring":
-        scoring = cls([], [])
-        for onset, duration, label in sorted(spans, key=lambda span: span[0]):
-            if stage := _STAGE.fullmatch(label.strip()):
-                name = _STAGE_NAMES[(stage[1] or stage[2]).lower().removeprefix("n")[0]]
-                scoring.stages.append((float(onset), float(duration), name))
-            else:
-                scoring.events.append((float(onset), float(duration), label))
-        return scoring
+    def merge(cls, sources: Iterable[Sequence[Span]]) -> "Scoring":
+        """The stages of the first source that has any, and the events of all."""
+        stages: list[Span] = []
+        events: list[Span] = []
+        for source in sources:
+            spans = sorted(((float(a), float(b), label) for a, b, label in source), key=lambda span: span[0])
+            labels = {label for _, _, label in spans}
+            names = {label: stage_name(label, short=False) for label in labels}
+            if any(names[label] for label in labels if len(label) < 3):  # R beside W or N2
+                names |= {label: stage_name(label) for label in labels if label.upper() in ("R", "?")}
+            stages = stages or _with_durations([(a, b, name) for a, b, x in spans if (name := names[x])])
+            known = set(events)
+            events += [span for span in spans if not names[span[2]] and span not in known]
+        return cls(stages, sorted(events, key=lambda span: span[0]))
+
+
+def _with_durations(stages: list[Span]) -> list[Span]:
+    """A stage with no duration lasts until the next, and the last one as long as the shortest."""
+    steps = np.diff([onset for onset, _, _ in stages]).tolist()
+    steps.append(min(filter(None, steps), default=0.0))
+    return [(a, duration or step, name) for (a, duration, name), step in zip(stages, steps, strict=False)]
 
 
 def as_arrays(spans: list[Span]) -> Spans | None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from jaxsleep.io._errors import check_size
 from jaxsleep.io._recording import Samples
 
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "days": 86400.0}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "days": 86400.0}
 _SPELLINGS = {"sec": "s", "secs": "s", "second": "s", "seconds": "s", "msec": "ms", "millis": "ms"}
 _SPELLINGS |= {"milliseconds": "ms", "µs": "us", "μs": "us", "microseconds": "us", "nanoseconds": "ns"}
 _SPELLINGS |= {"minutes": "min", "hours": "h"}
@@ -34,7 +34,7 @@ class Grid(NamedTuple):
 
 def time_unit(text: str) -> str | None:
     unit = _SPELLINGS.get(text.lower(), text.lower())
-    return unit if unit in _SECONDS else None
+    return unit if unit in SECONDS else None
 
 
 def to_seconds(stamps: Samples, unit: str | None, fs: float | None, notes: list[str]) -> Samples:
@@ -42,7 +42,7 @@ def to_seconds(stamps: Samples, unit: str | None, fs: float | None, notes: list[
     if unit is None:
         step = (stamps[-1] - stamps[0]) / (len(stamps) - 1)
         counts_rows = float(np.median(np.diff(stamps))) == 1
-        since_1970 = [name for name in ("s", "ms", "us", "ns") if 6e8 < stamps[0] * _SECONDS[name] < 4e9]
+        since_1970 = [name for name in ("s", "ms", "us", "ns") if 6e8 < stamps[0] * SECONDS[name] < 4e9]
         if since_1970:
             unit = since_1970[0]
         elif 2e4 < stamps[0] < 8e4 and step < 5e-5:  # a spreadsheet's date
@@ -56,11 +56,11 @@ def to_seconds(stamps: Samples, unit: str | None, fs: float | None, notes: list[
                 "give the rate with --fs, or put the unit in the column's name, as in time_s"
             )
         elif fs and step > 0:
-            unit = min(("s", "ms", "us", "ns"), key=lambda name: abs(np.log(step * _SECONDS[name] * fs)))
+            unit = min(("s", "ms", "us", "ns"), key=lambda name: abs(np.log(step * SECONDS[name] * fs)))
         else:
             unit = "s" if np.median(np.diff(stamps)) < 1 and step < 1 else "ms"
         notes.append(f"the time column states no unit and is taken to be in {unit}")
-    return (stamps - stamps[0]) * _SECONDS[unit]
+    return (stamps - stamps[0]) * SECONDS[unit]
 
 
 def fit_grid(times: Samples, fs: float | None, notes: list[str]) -> Grid:

@@ -133,7 +133,6 @@ def test_clock_times_cross_midnight(read):
         (CLEAN.replace("0.0,", "#DIV/0!,"), "'#DIV/0!' in data row 1"),
         (CLEAN.replace("0.0,", ","), "row 1 has values but no time"),
         ("a\tb\n1,009\t1\n908\t2\n", "decimals or thousands"),
-        ("RR interval\n800\n810\n", "beat intervals"),
         ("time,ecg\n", "no rows of numbers"),
         (b"\x89PNG\0\1\2\3\4\5\6", "binary"),
     ],
