@@ -2,6 +2,7 @@
 
 from jaxsleep.beats._clean import CleanBeats, clean
 from jaxsleep.beats._ecg import detect, find
+from jaxsleep.beats._pulse import find_pulses
 from jaxsleep.beats._result import Beats
 
 __all__ = [
@@ -10,4 +11,5 @@ __all__ = [
     "Beats",
     "detect",
     "find",
+    "find_pulses",
 ]
