@@ -67,44 +67,46 @@ def clean(
     if isinstance(beat_times, CleanBeats):
         return beat_times
     shortest, longest = interval_limits(rate_limits_bpm)
-    given, h = checked_times(beat_times)
-    kind = np.zeros(len(given), np.int8)
-    time, source = given, np.arange(len(given))
-    repeats = len(h) - np.count_nonzero(h)
-    if repeats:
-        kind[1:][h == 0] = FALSE
-        source = np.flatnonzero(kind == NORMAL)
-        time, h = given[source], h[h > 0]
+    time, h = checked_times(beat_times)
+    if not h.all():
+        first = np.concatenate([[True], h > 0])
+        beats = clean(time[first], gaps=gaps, rate_limits_bpm=rate_limits_bpm)
+        kind = np.full(len(time), FALSE, np.int8)
+        kind[first] = beats.kind
+        return beats._replace(kind=kind)
     hole = spans_gap(time, gaps)
-    observed = len(h) - np.count_nonzero(hole) + repeats
-    if hole.all():
+    observed = len(h) - np.count_nonzero(hole)
+    if not observed:
         raise ValueError("every interval between the beats lies in a gap")
-    h[hole] = np.nan
+    h = _for_testing(h, hole)
     typical = incidents.median(h)
     check_rate(typical, shortest, longest)
 
     cap = incidents.slope_cap(typical)
     limit = incidents.slope_limits(h, cap)
-    suspects = incidents.suspects(h, limit)
-    false = incidents.false_beats(suspects)
-    if len(false):
-        kind[source[false]] = FALSE
-        keep = np.ones(len(time), bool)
-        keep[false] = False
-        time, source, hole, limit = time[keep], source[keep], hole[keep[:-1]], limit[keep[:-1]]
-        h = np.diff(time)
-        h[hole] = np.nan
-        suspects = incidents.suspects(h, limit)
+    suspects = incidents.suspects(h, limit, longest)
+    real = np.ones(len(time), bool)
+    real[incidents.false_beats(suspects)] = False
+    if not real.all():
+        time, hole, limit = time[real], hole[real[:-1]], limit[real[:-1]]
+        h = _for_testing(np.diff(time), hole)
+        suspects = incidents.suspects(h, limit, longest)
 
     verdict = _verdicts(h, suspects, cap, shortest, longest)
-    flagged = np.flatnonzero(verdict != NORMAL)
-    kind[source[flagged + 1]] = verdict[flagged]
+    kind = np.full(len(real), FALSE, np.int8)
+    kind[0], kind[1:][real[1:]] = NORMAL, verdict
     # The interval that an ectopic beat ends is joined to the one that it starts.
-    joined = verdict == ECTOPIC
-    keep = np.concatenate([[True], ~joined])
+    keep = np.concatenate([[True], verdict != ECTOPIC])
     normal, gap = (verdict == NORMAL)[keep[:-1]], (verdict == AFTER_GAP)[keep[1:]]
-    intact = np.count_nonzero((kind[1:] == NORMAL) & (kind[:-1] != FALSE) & (kind[:-1] != ECTOPIC))
+    intact = np.count_nonzero((kind[1:] == NORMAL) & real[:-1] & (kind[:-1] != ECTOPIC))
     return CleanBeats(time[keep], normal, gap, kind, float(1 - intact / observed))
+
+
+def _for_testing(intervals: np.ndarray, hole: np.ndarray) -> np.ndarray:
+    # Single precision is faster, and makes intervals of equally many samples equal all night.
+    h = intervals.astype(np.float32)
+    h[hole] = np.nan
+    return h
 
 
 def _verdicts(

@@ -14,6 +14,7 @@ BLOCK = 64  # slopes per estimate of sigma
 # Ratios of two intervals. The slope alone finds a clock's ticks in a fast heart, and no fault in a slow one.
 ALWAYS_PASSES, ALWAYS_FAILS = 1.1, 1.4
 FITS = 1.25  # an edited interval must come this near to what is expected
+PAUSE, MISS = 1.5, 1.75  # over PAUSE a beat may be missing; under MISS it may still be a pause
 SIDE = 5  # neighbours on each side of a suspect
 MAX_RUN = 3  # ectopic or missed beats in a row
 
@@ -29,7 +30,7 @@ class Suspects(NamedTuple):
 
     def where(self, mask: np.ndarray) -> "Suspects":
         keep = np.flatnonzero(mask)
-        return Suspects(self.index[keep], self.around[:, keep], self.expected[keep], self.limit[keep])
+        return Suspects(self.index[keep], self.around.take(keep, 1), self.expected[keep], self.limit[keep])
 
 
 def slope(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -73,7 +74,7 @@ def slope_limits(h: np.ndarray, cap: float) -> np.ndarray:
     return np.repeat(np.fmin(SIGMAS * sigma, cap), BLOCK)[: len(h)]
 
 
-def suspects(h: np.ndarray, limit: np.ndarray) -> Suspects:
+def suspects(h: np.ndarray, limit: np.ndarray, longest: float) -> Suspects:
     """The intervals on either side of a failure of the test."""
     change = h[1:] / h[:-1]
     pair = np.flatnonzero((change > ALWAYS_PASSES) | (change < 1 / ALWAYS_PASSES))
@@ -81,11 +82,11 @@ def suspects(h: np.ndarray, limit: np.ndarray) -> Suspects:
     marked = np.zeros(len(h), bool)
     marked[pair] = marked[pair + 1] = True
     index = np.flatnonzero(marked)
-    edge = np.full(SIDE, np.nan)
-    around = np.concatenate([edge, h, edge])[np.arange(2 * SIDE + 1)[:, None] + index]
+    edge = np.full(SIDE, np.nan, h.dtype)
+    around = np.concatenate([edge, h, edge]).take(np.arange(2 * SIDE + 1)[:, None] + index)
     # A premature beat and its pause average to the sinus period, so this holds in bigeminy too.
     expected = row_medians((around[:-1] + around[1:]).T.copy()) / 2
-    return Suspects(index, around, expected, limit[index])
+    return Suspects(index, around, np.minimum(expected, longest), limit[index])
 
 
 def _fits(edited: np.ndarray, expected: np.ndarray, limit: np.ndarray) -> np.ndarray:
@@ -102,6 +103,8 @@ def false_beats(s: Suspects) -> np.ndarray:
     passes = _fits(merged, s.expected, s.limit) | (
         _fits(merged, before, s.limit) & _fits(merged, after, s.limit)
     )
+    # Two premature beats can add up to a normal interval too, but a pause follows them.
+    passes &= (after < FITS * merged) | (after > MISS * merged)
     roughness = np.where(passes, np.abs(before + after - 2 * merged), np.inf)
     count, cost = roughness.argmin(0) + 1, roughness.min(0)
     # Of two edits that share an interval, the smoother one is made.
@@ -124,14 +127,15 @@ def premature(s: Suspects) -> np.ndarray:
     rises = after > ALWAYS_PASSES * run
     returns = rises & fails(run, after, s.limit)
     ends = short & returns & drops
-    ends[0] = rises[0] & (drops | returns[0]) & ~ends[1:].any(0)
+    paused = returns[0] & (after[0] < PAUSE * s.expected)
+    ends[0] = rises[0] & (drops | paused)
     within = np.logical_or.accumulate(ends[::-1], 0)[::-1]
     return (s.index + np.arange(MAX_RUN)[:, None])[within]
 
 
 def overlong(s: Suspects) -> np.ndarray:
     """The intervals that pass once up to `MAX_RUN` beats are inserted."""
-    s = s.where(s.at(0) > 1.5 * s.expected)
+    s = s.where(s.at(0) > PAUSE * s.expected)
     parts = np.minimum(np.rint(s.at(0) / s.expected), MAX_RUN + 1)
     edited = s.at(0) / parts
     between = _fits(edited, s.at(-1), s.limit) & _fits(edited, s.at(1), s.limit)
@@ -141,12 +145,13 @@ def overlong(s: Suspects) -> np.ndarray:
 def unexplained(s: Suspects, h: np.ndarray, cap: float) -> np.ndarray:
     """Of each jump too steep for a sinus node, the interval further from what is expected.
 
+    One that agrees with its other neighbour is spared: the heart can slow in one step, as after an arousal.
     Here `h` is NaN too where an edit has explained it.
     """
     s = s.where(~np.isnan(h[s.index]))
     own, off = s.at(0), ratio(s.at(0), s.expected)
-    steep = off > 1.5
-    for side in (-1, 1):
-        other = h[np.clip(s.index + side, 0, len(h) - 1)]
-        steep |= (ratio(own, other) > FITS) & (slope(own, other) >= cap) & (off >= ratio(other, s.expected))
-    return s.index[steep]
+    beside = s.index + np.array([[-1], [1]])
+    other = np.where((beside >= 0) & (beside < len(h)), h.take(beside, mode="clip"), np.nan)
+    steep = (ratio(own, other) > FITS) & (slope(own, other) >= cap) & (off >= ratio(other, s.expected))
+    agrees = ~np.isnan(other) & ~fails(own, other, s.limit)
+    return s.index[(off > MISS) | (((off > PAUSE) | steep.any(0)) & ~agrees.any(0))]

@@ -8,11 +8,12 @@ from jaxtyping import ArrayLike
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.optimize import minimize_scalar
 
+from jaxsleep.beats import CleanBeats, clean
 from jaxsleep.dsp.checks import Backend, check_choice, check_positive, check_probability, check_signal
 from jaxsleep.dsp.statistic import scaled_power
 from jaxsleep.dsp.transforms import Band
 from jaxsleep.periodicity._closed_form import fisher_sf, fisher_threshold
-from jaxsleep.periodicity._series import breath_amplitude, heart_period, long_runs, plausible_intervals
+from jaxsleep.periodicity._series import breath_amplitude, heart_period, long_runs
 from jaxsleep.reference import periodicity as reference
 
 WINDOW_S, STEP_S = 512, 256
@@ -119,32 +120,42 @@ def _check_duration(seconds: float) -> None:
 
 
 def heart_cycles(
-    beat_times: ArrayLike, *, usable: ArrayLike | None = None, alpha: float = 0.05, backend: Backend = "jax"
+    beat_times: ArrayLike | CleanBeats,
+    *,
+    usable: ArrayLike | None = None,
+    alpha: float = 0.05,
+    backend: Backend = "jax",
 ) -> Cycles:
     """Test each 512 s window of a night for a cycle of 20 to 85 s in the heart period, as apneas cause.
 
-    `beat_times` are in seconds. `usable` has one boolean per interval between them; by default intervals
-    far from their neighbours are left out. Without cycles, the share of rejecting windows is near `alpha`.
+    `beat_times` are in seconds and go through `beats.clean`, whose result may be passed in their place.
+    `usable`, with one boolean per interval, replaces the cleaning. Without cycles, the share of rejecting
+    windows is near `alpha`.
 
     >>> from jaxsleep.simulate import cyclic_beats
     >>> night = heart_cycles(cyclic_beats(3600, stretches=[(0, 3600)], period_s=51.2).beat_times)
     >>> night.share, float(night.period_s[0])
     (1.0, 51.2)
     """
-    beats = check_signal(beat_times, "beat_times").astype(float)
+    times = beat_times.time_s if isinstance(beat_times, CleanBeats) else beat_times
+    beats = check_signal(times, "beat_times").astype(float)
     _check_night(beats, "beat_times", alpha, backend)
     intervals = np.diff(beats)
     if (intervals < 0).any():
         raise ValueError(f"beat_times must ascend, but they go back at beat {np.argmax(intervals < 0) + 1}")
     _check_duration(beats[-1] - beats[0])
-    if not 0.1 <= np.median(intervals) <= 5:
-        raise ValueError(
-            f"beat_times must be in seconds, but the median interval is {np.median(intervals):g}"
-        )
-    mask = plausible_intervals(intervals) if usable is None else np.asarray(usable)
-    if mask.dtype != bool or mask.shape != intervals.shape:
-        raise ValueError(f"usable must hold one boolean for each of the {len(intervals)} intervals")
-    mask = mask & (intervals > 0)
+    if usable is None:
+        cleaned = clean(beat_times)
+        beats, mask = cleaned.time_s, cleaned.normal
+    else:
+        if not 0.1 <= np.median(intervals) <= 5:
+            raise ValueError(
+                f"beat_times must be in seconds, but the median interval is {np.median(intervals):g}"
+            )
+        mask = np.asarray(usable)
+        if mask.dtype != bool or mask.shape != intervals.shape:
+            raise ValueError(f"usable must hold one boolean for each of the {len(intervals)} intervals")
+        mask = mask & (intervals > 0)
     if not mask.any():
         raise ValueError("no interval between the beats is usable")
     night = _test_night(*heart_period(beats, mask), HEART_INDICES, HEART_FLOOR, alpha, backend)

@@ -6,12 +6,7 @@ from scipy import fft, ndimage, signal
 BREATHING_BAND_HZ = (0.08, 1.0)
 # A sensor that stays under this share of the night's large breaths for this long has come off.
 STILL, FLAT_S = 0.01, 60
-
-
-def plausible_intervals(intervals: np.ndarray) -> np.ndarray:
-    """True for intervals of 0.3 to 2.5 s that lie within 30% of the median of the 11 around them."""
-    local = ndimage.median_filter(intervals, 11, mode="mirror")
-    return (intervals >= 0.3) & (intervals <= 2.5) & (np.abs(intervals - local) <= 0.3 * local)
+BRIDGE_S = 5  # a line across so short a hole in the heart period loses nothing of a cycle of 20 s or more
 
 
 def bridge(values: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -36,7 +31,8 @@ def heart_period(beat_times: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray
     """The usable intervals, each at the beat that ends it, joined by lines, from the first beat on."""
     time = beat_times[0] + np.arange(int(beat_times[-1] - beat_times[0]))
     known = usable[np.searchsorted(beat_times, time, side="right") - 1]
-    return np.interp(time, beat_times[1:][usable], np.diff(beat_times)[usable]), known
+    series = np.interp(time, beat_times[1:][usable], np.diff(beat_times)[usable])
+    return series, ~long_runs(~known, BRIDGE_S)
 
 
 def breath_amplitude(x: np.ndarray, fs: float) -> tuple[np.ndarray, np.ndarray]:

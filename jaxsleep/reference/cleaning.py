@@ -1,0 +1,139 @@
+"""Beat cleaning, one interval at a time. NaN stands for an interval that is unknown: it passes no test."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import isnan, nan
+from statistics import median_high
+
+import numpy as np
+
+
+def _median(values: Sequence[float]) -> float:
+    known = [value for value in values if not isnan(value)]
+    return median_high(known) if known else nan
+
+
+def _slope(a: float, b: float) -> float:
+    return abs(2 * (1 / b - 1 / a) / (a + b))
+
+
+def _ratio(a: float, b: float) -> float:
+    return max(a / b, b / a)
+
+
+def _fails(a: float, b: float, limit: float) -> bool:
+    return _ratio(a, b) > 1.4 or (_ratio(a, b) > 1.1 and _slope(a, b) >= limit)
+
+
+def _fits(a: float, b: float, limit: float) -> bool:
+    return _ratio(a, b) < 1.25 and not _fails(a, b, limit)
+
+
+def _at(h: list[float], k: int) -> float:
+    return h[k] if 0 <= k < len(h) else nan
+
+
+def _limits(h: list[float], cap: float) -> list[float]:
+    slopes = [_slope(h[k], h[k + 1]) for k in range(len(h) - 1)]
+    blocks = [_median(slopes[k : k + 64]) for k in range(0, len(slopes) - 63, 64)] + [_median(slopes[-64:])]
+    night = _median(blocks)
+    return [float(np.fmin(cap, 4.3 * np.fmax(night, blocks[k // 64]) / 0.6745)) for k in range(len(h))]
+
+
+def _suspects(h: list[float], limits: list[float], longest: float) -> dict[int, float]:
+    """The intervals beside a failure of the test, each with the length that is expected there."""
+    found = {}
+    for k in range(len(h)):
+        if _fails(_at(h, k - 1), h[k], limits[k - 1]) or _fails(h[k], _at(h, k + 1), limits[k]):
+            found[k] = min(_median([(_at(h, j) + _at(h, j + 1)) / 2 for j in range(k - 5, k + 5)]), longest)
+    return found
+
+
+def _false_beats(h: list[float], limits: list[float], longest: float) -> set[int]:
+    edits = {}
+    for k, expected in _suspects(h, limits, longest).items():
+        options = []
+        for count in (1, 2) if h[k] + _at(h, k + 1) < 1.4 * expected else ():
+            merged = sum(_at(h, k + j) for j in range(count + 1))
+            before, after = (expected if isnan(x) else x for x in (_at(h, k - 1), _at(h, k + count + 1)))
+            between = _fits(merged, before, limits[k]) and _fits(merged, after, limits[k])
+            if (between or _fits(merged, expected, limits[k])) and not 1.25 <= after / merged <= 1.75:
+                options.append((abs(before + after - 2 * merged), k, count))
+        if options:
+            edits[k] = min(options)
+    beats: set[int] = set()
+    for cost, k, count in edits.values():
+        rivals = [edits[j] for j in range(k - 2, k + count + 1) if j in edits and j + edits[j][2] >= k]
+        if min(rivals) == (cost, k, count):
+            beats.update(range(k + 1, k + count + 1))
+    return beats
+
+
+def _ectopic_run(h: list[float], k: int, expected: float, limit: float) -> int:
+    """How many intervals from k on end in an ectopic beat."""
+    before = min(_at(h, k - 1), expected)
+    if not 1.1 * h[k] < before:
+        return 0
+    drops = _fails(h[k - 1], h[k], limit)
+    for length in (3, 2):
+        run, after = [_at(h, k + j) for j in range(length)], _at(h, k + length)
+        short = all(x < before and _fails(x, before, limit) for x in run)
+        if drops and short and after > run[-1] and _fails(run[-1], after, limit):
+            return length
+    after = _at(h, k + 1)
+    return int(after > 1.1 * h[k] and (drops or (_fails(h[k], after, limit) and after < 1.5 * expected)))
+
+
+def _is_missed(h: list[float], k: int, expected: float, limit: float) -> bool:
+    if not h[k] > 1.5 * expected:
+        return False
+    part = h[k] / min(round(h[k] / expected), 4)
+    return _fits(part, expected, limit) or all(_fits(part, _at(h, j), limit) for j in (k - 1, k + 1))
+
+
+def _is_unresolved(h: list[float], k: int, expected: float, limit: float, cap: float) -> bool:
+    off = _ratio(h[k], expected)
+    others = [x for x in (_at(h, k - 1), _at(h, k + 1)) if not isnan(x)]
+    steep = any(
+        _ratio(h[k], x) > 1.25 and _slope(h[k], x) >= cap and off >= _ratio(x, expected) for x in others
+    )
+    return off > 1.75 or ((off > 1.5 or steep) and all(_fails(h[k], x, limit) for x in others))
+
+
+def _classify(h: list[float], limits: list[float], cap: float, shortest: float, longest: float) -> list[str]:
+    kinds = ["unresolved" if x < shortest else "normal" if x <= longest else "after_gap" for x in h]
+    suspects = _suspects(h, limits, longest)
+    early = {k + j for k in suspects for j in range(_ectopic_run(h, k, suspects[k], limits[k]))}
+    for k, expected in suspects.items():
+        if _is_missed(h, k, expected, limits[k]):
+            kinds[k] = "normal" if k - 1 in early else "after_missed"
+    for k in early:
+        kinds[k] = "ectopic"
+    rest = [x if kinds[k] == "normal" and k - 1 not in early else nan for k, x in enumerate(h)]
+    for k, expected in suspects.items():
+        if _is_unresolved(rest, k, expected, limits[k], cap):
+            kinds[k] = "unresolved"
+    return kinds
+
+
+def beat_kinds(
+    beat_times: Sequence[float],
+    *,
+    gaps: Sequence[tuple[float, float]] = (),
+    rate_limits_bpm: tuple[float, float] = (24.0, 200.0),
+) -> list[str]:
+    """The name of each beat's kind. The times must ascend strictly."""
+    longest, shortest = (60 / rate for rate in rate_limits_bpm)
+
+    def intervals(beats: list[int]) -> list[float]:
+        pairs = [(float(beat_times[i]), float(beat_times[j])) for i, j in pairwise(beats)]
+        return [nan if any(a < end and b > start for start, end in gaps) else b - a for a, b in pairs]
+
+    h = intervals(list(range(len(beat_times))))
+    cap = 0.5 * max(1, 0.6 / _median(h)) ** 2
+    limits = _limits(h, cap)
+    false = _false_beats(h, limits, longest)
+    real = [k for k in range(len(beat_times)) if k not in false]
+    kinds = _classify(intervals(real), [limits[k] for k in real[:-1]], cap, shortest, longest)
+    named = dict(zip(real, ["normal", *kinds], strict=True))
+    return [named.get(k, "false") for k in range(len(beat_times))]
