@@ -4,11 +4,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxsleep import cohort, montecarlo, periodicity, reference, simulate
+    from jaxsleep import beats, cohort, hrv, montecarlo, periodicity, reference, simulate, study
     from jaxsleep.io import Recording, read
 
 __version__ = "0.1.0"
-__all__ = ["Recording", "cohort", "montecarlo", "periodicity", "read", "reference", "simulate"]
+__all__ = [
+    "Recording",
+    "beats",
+    "cohort",
+    "hrv",
+    "montecarlo",
+    "periodicity",
+    "read",
+    "reference",
+    "simulate",
+    "study",
+]
 
 _FROM_IO = ("Recording", "read")
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+from jaxsleep.analyses._heartbeats import HUMAN_RATES_BPM, Heartbeats, has_source, heartbeats
 
 if TYPE_CHECKING:
     import jax
-    import numpy as np
 
     from jaxsleep.io import Channel, Recording
 
@@ -18,7 +19,7 @@ Shared = TypeVar("Shared")
 
 def supplies(recording: Recording, need: str) -> bool:
     """Whether the recording has a channel of this role, or for "beats", a way to beat times."""
-    return recording.beats is not None if need == "beats" else bool(recording.with_role(need))
+    return has_source(recording) if need == "beats" else bool(recording.with_role(need))
 
 
 class Context:
@@ -28,7 +29,7 @@ class Context:
         self.recording = recording
         self.backend = backend
         self._stream = f"{seed}/{stem}"
-        self._shared: dict[Callable[[Context], Any], Any] = {}
+        self._shared: dict[Hashable, Any] = {}
 
     def seed(self, purpose: str) -> int:
         """A seed from the run's seed, the file's stem and what it is for, so no two uses share a stream."""
@@ -40,21 +41,22 @@ class Context:
 
         return jax.random.key(self.seed(purpose))
 
-    def shared(self, compute: Callable[[Context], Shared]) -> Shared:
-        """`compute(context)`, worked out once however many analyses ask. A refusal is remembered too."""
-        if compute not in self._shared:
+    def shared(self, compute: Callable[..., Shared], *arguments: Hashable) -> Shared:
+        """`compute(context, *arguments)`, worked out once however many analyses ask. So is a refusal."""
+        call = (compute, arguments)
+        if call not in self._shared:
             try:
-                self._shared[compute] = compute(self)
+                self._shared[call] = compute(self, *arguments)
             except ValueError as error:
-                self._shared[compute] = error
-        if isinstance(self._shared[compute], ValueError):
-            raise self._shared[compute]
-        return self._shared[compute]
+                self._shared[call] = error
+        if isinstance(self._shared[call], ValueError):
+            raise self._shared[call]
+        return self._shared[call]
 
-    @property
-    def beats(self) -> np.ndarray:
-        """Beat times in seconds."""
-        return self.shared(_beat_times)
+    def heartbeats(
+        self, source: str = "auto", rates_bpm: tuple[float, float] = HUMAN_RATES_BPM
+    ) -> Heartbeats:
+        return self.shared(_heartbeats, source, rates_bpm)
 
     def channel(self, role: str) -> tuple[Channel, list[str]]:
         """The preferred channel of a role, and a note that says so if there was a choice."""
@@ -63,7 +65,5 @@ class Context:
         return first, [note] if others else []
 
 
-def _beat_times(context: Context) -> np.ndarray:
-    if context.recording.beats is None:
-        raise ValueError("the recording has no beat times")
-    return context.recording.beats
+def _heartbeats(context: Context, source: str, rates_bpm: tuple[float, float]) -> Heartbeats:
+    return heartbeats(context.recording, source, rates_bpm, context.backend)

@@ -30,7 +30,7 @@ class Options:
 def _heart(recording: Recording, options: Options, context: Context) -> Findings:
     from jaxsleep.periodicity import heart_cycles
 
-    cycles = heart_cycles(context.beats, alpha=options.alpha, backend=context.backend)
+    cycles = heart_cycles(context.heartbeats().clean, alpha=options.alpha, backend=context.backend)
     return _of_windows("periodicity_heart", cycles, options.alpha, [])
 
 

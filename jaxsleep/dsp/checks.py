@@ -22,6 +22,8 @@ def as_float(x: Any) -> Array:
 
 def check_signal(x: Any, name: str = "x", *, allow_nan: bool = False) -> Any:
     """`x` as an array of real samples along its last axis: a tracer as it is, anything else in NumPy."""
+    if isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x):
+        x = x.astype(float).filled(np.nan)
     x = x if is_traced(x) else np.asarray(x)
     if not (jnp.issubdtype(x.dtype, jnp.floating) or x.dtype.kind in "biu"):
         raise ValueError(f"{name} must hold real numbers, not {x.dtype}")
@@ -38,7 +40,7 @@ def check_signal(x: Any, name: str = "x", *, allow_nan: bool = False) -> Any:
 def check_count(value: Any, name: str, minimum: int = 1) -> int:
     """`value` as a Python int. Whole floats such as 1e9 are welcome."""
     if (
-        isinstance(value, bool | str)
+        isinstance(value, bool | str | None)
         or not np.isfinite(float(value))
         or value != int(value)
         or value < minimum

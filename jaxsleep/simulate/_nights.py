@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxsleep.simulate._heart import ecg, ipfm_beats
 from jaxsleep.simulate._movement import bed_sensor
 from jaxsleep.simulate._rhythms import cyclic_beats, waxing_breathing
 
@@ -115,7 +116,19 @@ def _calm(seed: int) -> Night:
     return Night("calm", planted, signals)
 
 
-_NIGHTS = (_cyclic_heart, _steady_heart, _restless, _calm)
+def _raw_ecg(seed: int) -> Night:
+    rate_bpm, ectopic, fs = 72.0, 0.01, 128.0
+    beats = ipfm_beats(_NIGHT_S, rate_bpm=rate_bpm, ectopic=ectopic, seed=seed)
+    planted = (
+        Planted("beats in the ECG, 1% of them ectopic", len(beats.beat_times), "hrv_beats"),
+        Planted("mean interval, ms", 60_000 / rate_bpm, "hrv_mean_rr_ms"),
+        Planted("LF/HF of the drive (heart period reads higher)", beats.lf_hf, "hrv_lf_hf"),
+    )
+    signal = ecg(beats.beat_times, fs, duration_s=_NIGHT_S, seed=seed + 1)
+    return Night("raw-ecg", planted, (Signal("ECG", signal, fs, "mV"),))
+
+
+_NIGHTS = (_cyclic_heart, _steady_heart, _restless, _calm, _raw_ecg)
 
 
 def demo_nights(seed: int = 0) -> Iterator[Night]:

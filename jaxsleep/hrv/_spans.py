@@ -1,0 +1,46 @@
+"""The intervals of many spans of time laid end to end, so that one pass serves windows, stages and nights."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+def ranks(counts: np.ndarray) -> np.ndarray:
+    """0..count-1 for each count, end to end."""
+    return np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+
+
+class Spans(NamedTuple):
+    ms: np.ndarray  # NaN where an interval is not normal, and once after each span, so no run crosses spans
+    group: np.ndarray  # of each interval
+    elapsed_s: np.ndarray  # from its span's start to the interval's end
+    first: np.ndarray  # each span's place in `ms`
+    count: np.ndarray  # each span's number of intervals
+    groups: int
+
+    @classmethod
+    def of(cls, time_s: np.ndarray, normal: np.ndarray, spans: np.ndarray, groups: np.ndarray) -> "Spans":
+        """An interval belongs to the span [start, end) in which it ends."""
+        low, high = np.searchsorted(time_s[1:], spans.T)
+        sizes = high - low + 1
+        source = np.repeat(low, sizes) + ranks(sizes)
+        ms = np.append(np.where(normal, np.diff(time_s) * 1000, np.nan), np.nan)[source]
+        ms[sizes.cumsum() - 1] = np.nan
+        elapsed = np.append(time_s[1:], np.nan)[source] - np.repeat(spans[:, 0], sizes)
+        return cls(
+            ms, np.repeat(groups, sizes), elapsed, sizes.cumsum() - sizes, sizes - 1, int(groups.max()) + 1
+        )
+
+    def moments(self, values: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Count, mean and sample standard deviation in each group, of the values that are not NaN."""
+        known = ~np.isnan(values)
+        values, group = values[known], group[known]
+        count = np.bincount(group, minlength=self.groups)
+        mean = quotient(np.bincount(group, values, self.groups), count)
+        squares = np.bincount(group, (values - mean[group]) ** 2, self.groups)
+        return count, mean, np.sqrt(quotient(squares, count - 1))
+
+
+def quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """NaN where there is nothing to divide by."""
+    return top / np.where(bottom > 0, bottom, np.nan)

@@ -1,0 +1,120 @@
+"""Indices of the intervals themselves: time domain, Poincare plot, fluctuation and entropy."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxsleep.beats import clean
+from jaxsleep.dsp.checks import Backend, check_choice
+from jaxsleep.hrv._nonlinear import LONG_SCALES, SHORT_SCALES, dfa_exponent, sample_entropy
+from jaxsleep.hrv._spans import Spans, quotient
+
+_SEGMENT_S = 300
+_BIN_MS = 1000 / 128
+# Sampled beats differ by exactly 50 ms, or fall on a bin's edge, all the time. Rounding must not decide those.
+_ROUNDING_MS = 1e-5
+
+
+class TimeIndices(NamedTuple):
+    """Each is NaN where there are too few normal intervals for it."""
+
+    intervals: Any  # normal-to-normal ones
+    mean_rr_ms: Any
+    sdnn_ms: Any
+    sdann_ms: Any
+    rmssd_ms: Any
+    pnn50_percent: Any
+    triangular_index: Any
+    sd1_ms: Any
+    sd2_ms: Any
+    dfa_alpha1: Any
+    dfa_alpha2: Any
+    sample_entropy: Any
+
+
+def _sdann(spans: Spans) -> np.ndarray:
+    """The SD of the means of each span's 5 min segments, of those at least half covered, if there are three."""
+    known = ~np.isnan(spans.ms)
+    segment = (spans.elapsed_s[known] // _SEGMENT_S).astype(int)
+    span = np.repeat(np.arange(len(spans.count)), spans.count + 1)[known]
+    starts = np.flatnonzero(np.diff(segment, prepend=-1) | np.diff(span, prepend=-1))
+    total, count = np.add.reduceat(spans.ms[known], starts), np.diff(starts, append=len(segment))
+    means = np.where(total >= 500 * _SEGMENT_S, total / count, np.nan)
+    segments, _, deviation = spans.moments(means, spans.group[known][starts])
+    return np.where(segments >= 3, deviation, np.nan)
+
+
+def _tallest_bin(spans: Spans) -> np.ndarray:
+    known = ~np.isnan(spans.ms)
+    bins = ((spans.ms[known] + _ROUNDING_MS) / _BIN_MS).astype(int)
+    width = bins.max(initial=0) + 1
+    return (
+        np.bincount(spans.group[known] * width + bins, minlength=spans.groups * width)
+        .reshape(-1, width)
+        .max(1)
+    )
+
+
+def _indices(spans: Spans, backend: Backend) -> TimeIndices:
+    count, mean, sdnn = spans.moments(spans.ms, spans.group)
+    change, group = np.diff(spans.ms), spans.group[1:]
+    changes, mean_square, _ = spans.moments(change**2, group)
+    large = np.bincount(group[np.abs(change) > 50 + _ROUNDING_MS], minlength=spans.groups)
+    return TimeIndices(
+        intervals=count,
+        mean_rr_ms=mean,
+        sdnn_ms=sdnn,
+        sdann_ms=_sdann(spans),
+        rmssd_ms=np.sqrt(mean_square),
+        pnn50_percent=np.where(changes > 0, 100 * large / (changes + 1), np.nan),
+        triangular_index=np.where(count > 1, quotient(count, _tallest_bin(spans)), np.nan),
+        sd1_ms=spans.moments(change, group)[2] / 2**0.5,
+        sd2_ms=spans.moments(spans.ms[1:] + spans.ms[:-1], group)[2] / 2**0.5,
+        dfa_alpha1=dfa_exponent(spans, SHORT_SCALES),
+        dfa_alpha2=dfa_exponent(spans, LONG_SCALES),
+        sample_entropy=sample_entropy(spans, 0.2 * sdnn, backend),
+    )
+
+
+def _checked_spans(spans_s: ArrayLike, groups: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
+    spans = np.asarray(spans_s, float)
+    if spans.ndim != 2 or spans.shape[1] != 2 or not len(spans):
+        raise ValueError(f"spans_s must be one or more rows of start and end, but its shape is {spans.shape}")
+    if not (np.isfinite(spans[:, 0]) & (spans[:, 0] <= spans[:, 1])).all():
+        raise ValueError("each of spans_s must have a finite start, and end no earlier")
+    numbers = np.arange(len(spans)) if groups is None else np.asarray(groups)
+    if numbers.shape != spans.shape[:1] or numbers.dtype.kind not in "iu" or (numbers < 0).any():
+        raise ValueError(f"groups must hold a whole number from 0 up for each of the {len(spans)} spans")
+    return spans, numbers.astype(int)
+
+
+def time_indices(
+    beat_times: Any,
+    *,
+    spans_s: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    backend: Backend = "jax",
+) -> TimeIndices:
+    """Time-domain, Poincare and nonlinear indices of the normal-to-normal intervals. It cleans the beats first.
+
+    One night gives numbers, and a list of nights gives arrays. With `spans_s`, rows of start and end, there is
+    a value for each span, or for each number in `groups`, which pools spans such as those of one sleep stage.
+
+    >>> beat_times = np.cumsum(np.tile([0.98, 1.02], 100))
+    >>> round(float(time_indices(beat_times).rmssd_ms), 3)
+    40.0
+    """
+    check_choice(backend, "backend", ("jax", "numpy"))
+    if isinstance(beat_times, list | np.ndarray) and len(beat_times) and not np.isscalar(beat_times[0]):
+        nights = [
+            time_indices(night, spans_s=spans_s, groups=groups, backend=backend) for night in beat_times
+        ]
+        return TimeIndices(*map(np.array, zip(*nights, strict=True)))
+    beats = clean(beat_times)
+    if spans_s is not None:
+        return _indices(Spans.of(beats.time_s, beats.normal, *_checked_spans(spans_s, groups)), backend)
+    if groups is not None:
+        raise ValueError("groups pools spans, so it needs spans_s")
+    night = Spans.of(beats.time_s, beats.normal, np.array([[beats.time_s[0], np.inf]]), np.zeros(1, int))
+    return TimeIndices(*(values[0] for values in _indices(night, backend)))

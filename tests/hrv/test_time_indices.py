@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+from jaxsleep import beats, hrv, simulate
+from jaxsleep.hrv import _nonlinear
+from jaxsleep.hrv._spans import Spans
+from jaxsleep.reference import hrv_time as reference
+
+
+def night(seed, duration_s=1500, faults=0.005):
+    times = simulate.ipfm_beats(duration_s, ectopic=faults, missed=faults, seed=seed).beat_times
+    return beats.clean((times + np.random.default_rng(seed).normal(0, 0.012, len(times))).round(2))
+
+
+def plain_indices(ms):
+    return {
+        **reference.linear_indices(ms),
+        "dfa_alpha1": reference.dfa_exponent(ms, _nonlinear.SHORT_SCALES),
+        "sample_entropy": reference.sample_entropy(ms),
+    }
+
+
+def intervals(clean):
+    return np.where(clean.normal, np.diff(clean.time_s) * 1000, np.nan)
+
+
+@pytest.mark.parametrize("backend", ["jax", "numpy"])
+def test_a_night_with_faults_equals_the_reference(backend):
+    clean = night(0)
+    ms, found = intervals(clean), hrv.time_indices(clean, backend=backend)._asdict()
+    assert np.isnan(ms).any()
+    wanted = plain_indices(ms) | {
+        "intervals": clean.normal.sum(),
+        "sdann_ms": reference.sdann(ms, clean.time_s[1:] - clean.time_s[0]),
+        "dfa_alpha2": reference.dfa_exponent(ms, _nonlinear.LONG_SCALES),
+    }
+    assert found == pytest.approx(wanted, rel=1e-6)
+
+
+def test_spans_stand_alone_and_pool_by_group():
+    clean, spans = night(1), [(0, 300), (150, 450), (900, 1200), (5000, 5300)]
+    ms, ends = intervals(clean), clean.time_s[1:]
+    pieces = [ms[(ends >= start) & (ends < end)] for start, end in spans]
+    found = hrv.time_indices(clean, spans_s=spans)
+    for i in range(3):
+        for name, wanted in plain_indices(pieces[i]).items():
+            assert getattr(found, name)[i] == pytest.approx(wanted, rel=1e-6), name
+    assert found.intervals[3] == 0
+    assert np.isnan([values[3] for values in found[1:]]).all()
+    pooled = hrv.time_indices(clean, spans_s=spans, groups=[0, 1, 0, 1])
+    joined = np.concatenate([pieces[0], [np.nan], pieces[2]])
+    assert pooled.rmssd_ms[0] == pytest.approx(reference.linear_indices(joined)["rmssd_ms"])
+    assert pooled.sample_entropy[0] == pytest.approx(reference.sample_entropy(joined))
+
+
+def test_ragged_nights_give_arrays():
+    nights = [night(2, 400), night(3, 900)]
+    np.testing.assert_array_equal(
+        hrv.time_indices(nights).sdnn_ms, [hrv.time_indices(each).sdnn_ms for each in nights]
+    )
+
+
+def as_spans(ms):
+    times = np.append(0, ms.cumsum() / 1000)
+    return Spans.of(times, np.ones(len(ms), bool), np.array([[0, np.inf]]), np.zeros(1, int))
+
+
+def test_white_noise_and_a_random_walk_follow_theory():
+    noise = np.random.default_rng(4).normal(size=40_000)
+    white, walk = as_spans(1000 + 20 * noise), as_spans(1000 + noise.cumsum())
+    assert _nonlinear.dfa_exponent(white, _nonlinear.LONG_SCALES)[0] == pytest.approx(0.5, abs=0.03)
+    assert _nonlinear.dfa_exponent(walk, _nonlinear.LONG_SCALES)[0] == pytest.approx(1.5, abs=0.03)
+    # -log P(|X - Y| <= r) for independent normals. At r = σ the matches reach past one call's lags.
+    for tolerance, entropy in [(0.2, 2.185), (1.0, 0.653)]:
+        found = _nonlinear.sample_entropy(white, np.array([20 * tolerance]), "jax")
+        assert found[0] == pytest.approx(entropy, abs=0.015)
+
+
+def test_a_metronome_has_no_spread_and_no_exponent():
+    found = hrv.time_indices(np.arange(1200) * 0.8)
+    assert (found.mean_rr_ms, found.sdnn_ms, found.triangular_index) == pytest.approx((800, 0, 1), abs=1e-6)
+    assert np.isnan([found.dfa_alpha1, found.sample_entropy]).all()
+
+
+def test_a_change_of_exactly_50_ms_is_not_over_50():
+    assert hrv.time_indices(20_000 + np.tile([0.97, 1.02], 200).cumsum()).pnn50_percent == 0
+
+
+def test_the_match_counter_lowers_for_cuda(assert_lowers_for_cuda):
+    assert_lowers_for_cuda(
+        _nonlinear.count_matches, np.zeros((2, 512)), np.zeros((2, 1024)), np.zeros(512, np.int32)
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"spans_s": [0, 9]}, "rows of start"),
+        ({"spans_s": [(9, 0)]}, "no earlier"),
+        ({"groups": [0]}, "needs spans_s"),
+    ],
+)
+def test_bad_spans_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        hrv.time_indices(np.arange(100.0) * 0.9, **options)
