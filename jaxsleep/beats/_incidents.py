@@ -20,7 +20,7 @@ MAX_RUN = 3  # ectopic or missed beats in a row
 
 
 class Suspects(NamedTuple):
-    index: np.ndarray
+    place: np.ndarray  # in h
     around: np.ndarray  # [2 * SIDE + 1, suspects], NaN past the ends
     expected: np.ndarray
     limit: np.ndarray
@@ -30,7 +30,7 @@ class Suspects(NamedTuple):
 
     def where(self, mask: np.ndarray) -> "Suspects":
         keep = np.flatnonzero(mask)
-        return Suspects(self.index[keep], self.around.take(keep, 1), self.expected[keep], self.limit[keep])
+        return Suspects(self.place[keep], self.around.take(keep, 1), self.expected[keep], self.limit[keep])
 
 
 def slope(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -96,8 +96,8 @@ def _fits(edited: np.ndarray, expected: np.ndarray, limit: np.ndarray) -> np.nda
 def false_beats(s: Suspects) -> np.ndarray:
     """The beats, alone or two in a row, whose deletion leaves an interval that passes."""
     s = s.where(s.at(0) + s.at(1) < ALWAYS_FAILS * s.expected)
-    if not len(s.index):
-        return s.index
+    if not len(s.place):
+        return s.place
     merged = np.cumsum(s.around[SIDE : SIDE + 3], 0)[1:]
     before, after = (np.where(np.isnan(x), s.expected, x) for x in (s.at(-1), s.around[SIDE + 2 : SIDE + 4]))
     passes = _fits(merged, s.expected, s.limit) | (
@@ -110,11 +110,11 @@ def false_beats(s: Suspects) -> np.ndarray:
     # Of two edits that share an interval, the smoother one is made.
     wins = np.isfinite(cost)
     for shift in (1, 2):
-        clash = s.index[shift:] <= (s.index + count)[:-shift]
+        clash = s.place[shift:] <= (s.place + count)[:-shift]
         later = cost[shift:] < cost[:-shift]
         wins[:-shift] &= ~(clash & later)
         wins[shift:] &= ~(clash & ~later)
-    return np.concatenate([s.index[wins] + 1, s.index[wins & (count == 2)] + 2])
+    return np.concatenate([s.place[wins] + 1, s.place[wins & (count == 2)] + 2])
 
 
 def premature(s: Suspects) -> np.ndarray:
@@ -130,7 +130,7 @@ def premature(s: Suspects) -> np.ndarray:
     paused = returns[0] & (after[0] < PAUSE * s.expected)
     ends[0] = rises[0] & (drops | paused)
     within = np.logical_or.accumulate(ends[::-1], 0)[::-1]
-    return (s.index + np.arange(MAX_RUN)[:, None])[within]
+    return (s.place + np.arange(MAX_RUN)[:, None])[within]
 
 
 def overlong(s: Suspects) -> np.ndarray:
@@ -139,7 +139,7 @@ def overlong(s: Suspects) -> np.ndarray:
     parts = np.minimum(np.rint(s.at(0) / s.expected), MAX_RUN + 1)
     edited = s.at(0) / parts
     between = _fits(edited, s.at(-1), s.limit) & _fits(edited, s.at(1), s.limit)
-    return s.index[_fits(edited, s.expected, s.limit) | between]
+    return s.place[_fits(edited, s.expected, s.limit) | between]
 
 
 def unexplained(s: Suspects, h: np.ndarray, cap: float) -> np.ndarray:
@@ -148,10 +148,10 @@ def unexplained(s: Suspects, h: np.ndarray, cap: float) -> np.ndarray:
     One that agrees with its other neighbour is spared: the heart can slow in one step, as after an arousal.
     Here `h` is NaN too where an edit has explained it.
     """
-    s = s.where(~np.isnan(h[s.index]))
+    s = s.where(~np.isnan(h[s.place]))
     own, off = s.at(0), ratio(s.at(0), s.expected)
-    beside = s.index + np.array([[-1], [1]])
+    beside = s.place + np.array([[-1], [1]])
     other = np.where((beside >= 0) & (beside < len(h)), h.take(beside, mode="clip"), np.nan)
     steep = (ratio(own, other) > FITS) & (slope(own, other) >= cap) & (off >= ratio(other, s.expected))
     agrees = ~np.isnan(other) & ~fails(own, other, s.limit)
-    return s.index[(off > MISS) | (((off > PAUSE) | steep.any(0)) & ~agrees.any(0))]
+    return s.place[(off > MISS) | (((off > PAUSE) | steep.any(0)) & ~agrees.any(0))]
