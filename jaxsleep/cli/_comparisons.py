@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxsleep import montecarlo, periodicity, simulate
+from jaxsleep import hrv, montecarlo, periodicity, simulate
 from jaxsleep.dsp import filters
 from jaxsleep.dsp.transforms import Basis
 from jaxsleep.reference import clusters as reference_clusters
@@ -85,6 +85,16 @@ def _breathing(rng: np.random.Generator) -> Pair:
     return cycles().statistic, cycles(backend="numpy").statistic
 
 
+def _heart_timing(order: int, rng: np.random.Generator) -> Pair:
+    beats = simulate.ipfm_beats(900, ectopic=0.01, seed=rng).beat_times
+    return hrv.resample(beats, "ht", order).values, hrv.resample(beats, "ht", order, backend="numpy").values
+
+
+def _hrv_spectrum(method: Any, rng: np.random.Generator) -> Pair:
+    spectrum = partial(hrv.spectrum, np.cumsum(rng.normal(0.9, 0.02, 1000)), method=method)
+    return spectrum().density, spectrum(backend="numpy").density
+
+
 def _tail(statistics: Any) -> np.ndarray:
     return (np.asarray(statistics)[:, None] > _THRESHOLDS).mean(0)
 
@@ -115,6 +125,11 @@ COMPARISONS = [
     Comparison("movement clusters", _clusters, 5e-3),  # rounding may move an edge by one step of 1 s
     Comparison("cyclic heart rate", _heart, 1e-4),
     Comparison("waxing and waning breathing", _breathing, 1e-4),
+    Comparison("heart timing, cubic spline", partial(_heart_timing, 3), 1e-5),
+    Comparison("heart timing, order 14", partial(_heart_timing, 14), 1e-3),
+    Comparison("HRV spectrum, Welch", partial(_hrv_spectrum, "welch"), 1e-4),
+    Comparison("HRV spectrum, Lomb-Scargle", partial(_hrv_spectrum, "lomb"), 1e-3),
+    Comparison("HRV spectrum, Burg", partial(_hrv_spectrum, "burg"), 1e-3),
     # The two sides draw differently, so these limits are about six standard errors.
     Comparison("tail of the Gaussian null", _gaussian_null, 1e-2),
     Comparison("tail of the Bernoulli null", _bernoulli_null, 2e-2),

@@ -15,13 +15,13 @@ def _centred(x: Array, weight: Array) -> Array:
     return (x - (x * weight).sum(-1, keepdims=True) / weight.sum(-1, keepdims=True)) * weight
 
 
-@functools.partial(jax.jit, static_argnames="size")
+@functools.partial(jax.jit, static_argnames=("size", "bins"))
 def periodogram(
-    x: Float[Array, "... n"], taper: Float[Array, " n"], fs: float, size: int
-) -> Float[Array, "... size//2+1"]:
-    """2 |DFT(w (x - mean))|² / (fs Σ w²), zero-padded to an even `size`. Where w is 0, x is padding."""
+    x: Float[Array, "... n"], taper: Float[Array, " n"], fs: float, size: int, bins: int
+) -> Float[Array, "... bins"]:
+    """The first `bins` of 2 |DFT(w (x - mean))|² / (fs Σ w²) at an even `size`. Where w is 0, x is padding."""
     taper = jax.lax.expand_dims(taper, range(x.ndim - 1))
-    spectrum = jnp.fft.rfft(_centred(x, (taper > 0).astype(x.dtype)) * taper, size)
+    spectrum = jnp.fft.rfft(_centred(x, (taper > 0).astype(x.dtype)) * taper, size)[..., :bins]
     index = jax.lax.broadcasted_iota(int, spectrum.shape, x.ndim - 1)
     sides = jnp.where((index == 0) | (index == size // 2), 1, 2)
     return (spectrum.real**2 + spectrum.imag**2) * (sides / (fs * (taper**2).sum()))

@@ -13,7 +13,7 @@ from jaxsleep.hrv._signals import Rhythm, Signal, interval_values
 
 Method = Literal["welch", "periodogram", "lomb", "burg"]
 METHODS: tuple[Method, ...] = ("welch", "periodogram", "lomb", "burg")
-_BLOCK = 64  # windows per call
+_BLOCK = 32  # windows per call
 _SMALLEST_TRANSFORM = 1 << 17  # 9 h at 4 Hz, so that one shape serves most nights
 _MOST_BRIDGED = 0.3  # beyond this share, a spectrum would describe the interpolation
 _FEWEST_LF_CYCLES = 4.8  # two minutes for the standard bands
@@ -53,6 +53,7 @@ class Settings:
     fs: float
     window_s: float
     backend: Backend
+    to_nyquist: bool = False  # else a Fourier spectrum stops just above the bands
 
     def __post_init__(self) -> None:
         check_positive(self.max_gap_s, "max_gap_s")
@@ -143,19 +144,25 @@ def fourier(
     """The frequencies, and a Hamming periodogram of each usable segment."""
     fs, length, first = settings.fs, segments.length, segments.first[segments.usable]
     size = _power_of_two(2 * settings.hop if method == "welch" else max(length, _SMALLEST_TRANSFORM))
-    frequency_hz = np.fft.rfftfreq(size, 1 / fs)
+    top_hz = fs / 2 if settings.to_nyquist else settings.bands.whole[1]
+    bins = min(int(top_hz * size / fs) + 2, size // 2 + 1)
+    frequency_hz = np.arange(bins) * (fs / size)
     if settings.backend == "numpy":
         from jaxsleep.reference import hrv as reference
 
-        return frequency_hz, np.array([reference.periodogram(x[i : i + length], fs, size) for i in first])
+        return frequency_hz, np.array(
+            [reference.periodogram(x[i : i + length], fs, size)[:bins] for i in first]
+        )
     width = 2 * settings.hop if method == "welch" else size
     taper = _hamming(length, width)
     if len(x) < first[-1] + width:
         x = np.pad(x, (0, first[-1] + width - len(x)))
     frames = np.lib.stride_tricks.sliding_window_view(x, width)
     if method == "periodogram":
-        return frequency_hz, np.asarray(spectra.periodogram(frames[first], taper, fs, size))
-    return frequency_hz, _in_blocks(spectra.periodogram, lambda part: (frames[part], taper, fs, size), first)
+        return frequency_hz, np.asarray(spectra.periodogram(frames[first], taper, fs, size, bins))
+    return frequency_hz, _in_blocks(
+        spectra.periodogram, lambda part: (frames[part], taper, fs, size, bins), first
+    )
 
 
 def burg(x: np.ndarray, segments: Segments, settings: Settings) -> tuple[np.ndarray, np.ndarray]:

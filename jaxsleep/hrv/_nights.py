@@ -61,6 +61,9 @@ def over_nights(
         return one(beat_times, gaps)
     if not len(beat_times):
         raise ValueError("beat_times holds no night")
+    limits = np.asarray(rate_limits_bpm, float)
+    if limits.shape != (2,) or not 0 < limits[0] < limits[1]:  # no night's own fault
+        raise ValueError(f"rate_limits_bpm must be a lowest and a highest rate, not {rate_limits_bpm!r}")
     gaps = [None] * len(beat_times) if gaps is None else gaps
     if len(gaps) != len(beat_times):
         raise ValueError(f"gaps needs one entry for each of the {len(beat_times)} nights, not {len(gaps)}")

@@ -178,7 +178,7 @@ def spectrum(
     0.1
     """
     _check_variant(signal, method, order)
-    settings = Settings(as_bands(bands), max_gap_s, resample_hz, window_s, backend)
+    settings = Settings(as_bands(bands), max_gap_s, resample_hz, window_s, backend, to_nyquist=True)
 
     def work(rhythm: Rhythm) -> Spectrum:
         found = estimate(rhythm, signal, method, order, settings)

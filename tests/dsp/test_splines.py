@@ -1,0 +1,59 @@
+import functools
+
+import jax
+import numpy as np
+import pytest
+
+from jaxsleep.dsp import splines
+
+
+def uneven(count, period=0.9, seed=0):
+    rng = np.random.default_rng(seed)
+    return 20_000 + np.cumsum(period * rng.uniform(0.8, 1.2, count)), rng.normal(size=count)
+
+
+@pytest.mark.parametrize("degree", [3, 13])
+@pytest.mark.parametrize("derivative", [False, True])
+@pytest.mark.parametrize(("count", "period"), [(12, 0.9), (9000, 0.5), (9000, 2.0)])
+def test_chunks_agree_with_one_solve_over_all_knots(degree, derivative, count, period):
+    time_s, values = uneven(count, period)
+    values = np.cumsum(values + 3) if derivative else values  # far from zero, as heart timing is
+    sample = functools.partial(
+        splines.sample_evenly, time_s, values, 4.0, degree=degree, derivative=derivative
+    )
+    wanted = sample(backend="numpy")
+    np.testing.assert_allclose(sample(), wanted, atol=(1e-5 if degree == 3 else 1e-3) * wanted.std())
+
+
+def test_high_degree_follows_a_fast_sine_that_a_cubic_flattens():
+    time_s = uneven(600)[0]
+    grid = time_s[0] + np.arange(400, 1600) / 4
+
+    def error(degree):
+        found = splines.sample_evenly(time_s, np.sin(2 * time_s), 4.0, degree=degree)[400:1600]
+        return np.abs(found - np.sin(2 * grid)).max()
+
+    assert error(13) < 1e-3 < 0.03 < error(3)
+
+
+def test_float64_is_followed(x64):
+    time_s, values = uneven(500)
+    wanted = splines.sample_evenly(time_s, values, 4.0, backend="numpy")
+    np.testing.assert_allclose(splines.sample_evenly(time_s, values, 4.0), wanted, atol=1e-11)
+
+
+def test_pieces_take_batch_axes_and_have_a_gradient():
+    step, rise = (
+        np.ones((2, 200), np.float32),
+        np.random.default_rng(0).normal(size=(2, 200)).astype(np.float32),
+    )
+    np.testing.assert_allclose(splines.pieces(step, rise, 3).sum(1), rise, atol=1e-5)
+    # A piece ends at the next knot, so its coefficients add up to its own rise and depend on no other.
+    gradient = jax.grad(lambda r: splines.pieces(step, r, 3)[1, :, 100].sum())(rise)
+    np.testing.assert_allclose(np.asarray(gradient).ravel(), np.arange(400) == 300, atol=1e-5)
+
+
+@pytest.mark.parametrize("degree", [3, 13])
+def test_lowers_for_cuda(degree, assert_lowers_for_cuda):
+    kernel = functools.partial(splines._sample, degree=degree)
+    assert_lowers_for_cuda(kernel, np.ones((5, 256), np.float32), np.zeros(512, np.int32), False)
