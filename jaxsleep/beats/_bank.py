@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsleep.beats._trace import Trace
+from jaxsleep.beats._trace import Trace, inside
 from jaxsleep.dsp.checks import Backend
 from jaxsleep.dsp.parallel import stream
 from jaxsleep.dsp.staging import staged
 from jaxsleep.reference import beats as reference
 
-CENTRES_HZ = (11.0, 17.0, 23.0)
-WIDTH_S = 0.03
+CENTRES_HZ = (10.0, 16.0, 22.0)
+WIDTH_S = 0.035
 ROW_S = 0.32
 FRAMES_PER_ROW = 16
 FRAMES_PER_CELL = 96
@@ -27,9 +27,9 @@ class Candidates(NamedTuple):
     time: np.ndarray
     strength: np.ndarray
     sharpness: np.ndarray
+    cell: np.ndarray
     cell_top: np.ndarray
     cell_floor: np.ndarray
-    cell_s: float
 
 
 def row_length(fs: float) -> int:
@@ -68,7 +68,7 @@ def band_features(
     return sum(bands[1:], bands[0]).reshape(*x.shape[:-1], -1), bands[-1].reshape(*x.shape[:-1], -1)
 
 
-def find_candidates(trace: Trace, fs: float, backend: Backend) -> Candidates:
+def find_candidates(trace: Trace, fs: float, missing: np.ndarray, backend: Backend) -> Candidates:
     """Run the bank over the trace in chunks of one shape, on every core."""
     row, length = row_length(fs), len(trace.samples)
     hop, frame_s = row * _ROWS_PER_CALL, row / FRAMES_PER_ROW / fs
@@ -99,4 +99,9 @@ def find_candidates(trace: Trace, fs: float, backend: Backend) -> Candidates:
     time, strength, sharpness, top, floor = map(
         np.concatenate, zip(*stream(work, range(0, length, hop)), strict=True)
     )
-    return Candidates(time, strength, sharpness, top, floor, FRAMES_PER_CELL * frame_s)
+    # Missing cells are left out, or they would pull down the levels of the ECG between them.
+    cell_s = FRAMES_PER_CELL * frame_s
+    live = ~inside((np.arange(len(top)) + 0.5) * cell_s, missing)
+    live[top.argmax()] = True
+    cell = np.maximum(np.cumsum(live) - 1, 0)[np.clip((time / cell_s).astype(np.int64), 0, len(top) - 1)]
+    return Candidates(time, strength, sharpness, cell, top[live], floor[live])

@@ -1,6 +1,8 @@
 """One ECG lead, read a chunk at a time with its missing parts bridged."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import DTypeLike
 
 _BLOCK = 1 << 20
 
@@ -42,6 +44,15 @@ def _missing(x: np.ndarray, flat: int) -> np.ndarray:
     return merge(np.concatenate(found))
 
 
+def _normalised(x: np.ndarray, dtype: DTypeLike) -> tuple[np.ndarray, float]:
+    """Offset and unit go before the cast, so that neither costs digits."""
+    low = x.min()
+    scale = float(x.max() - low) or 1.0
+    out = np.subtract(x, low, out=np.empty(x.shape, dtype), casting="same_kind")
+    out *= 1 / scale
+    return out, scale
+
+
 class Trace:
     """Straight lines stand in for missing samples, so that their edges do not ring like beats."""
 
@@ -52,19 +63,23 @@ class Trace:
         self._edges = np.unique(edges[(edges >= 0) & (edges < len(samples))])
         self._levels = samples[self._edges].astype(np.float64)
 
-    def read(self, start: int, stop: int, dtype: np.dtype) -> tuple[np.ndarray, float]:
-        """Samples `start` to `stop`, level beyond the ends, shifted and scaled to 0..1; and that scale."""
+    def _bridged(self, start: int, stop: int) -> np.ndarray:
+        """Samples `start` to `stop` as floats, level beyond the ends."""
         first, last = max(start, 0), min(stop, len(self.samples))
         part = self.samples[first:last]
+        part = part.astype(np.result_type(part.dtype, np.float32), copy=False)
         holes = self.missing[(self.missing[:, 1] > first) & (self.missing[:, 0] < last)]
         if len(holes):
-            part = part.astype(np.float64)
+            part = part.copy()
             at = np.flatnonzero(inside(np.arange(first, last), holes))
             part[at] = np.interp(first + at, self._edges, self._levels) if len(self._edges) else 0
-        part = part.astype(np.result_type(part.dtype, dtype), copy=False)
-        low = part.min()
-        scale = float(part.max() - low) or 1.0
-        out = np.empty(stop - start, dtype)
-        np.divide(part - low, scale, out=out[first - start : last - start], casting="same_kind")
-        out[: first - start], out[last - start :] = out[first - start], out[last - start - 1]
-        return out, scale
+        return part if len(part) == stop - start else np.pad(part, (first - start, stop - last), "edge")
+
+    def read(self, start: int, stop: int, dtype: DTypeLike) -> tuple[np.ndarray, float]:
+        """Samples `start` to `stop`, shifted and scaled to fill 0..1; and that scale."""
+        return _normalised(self._bridged(start, stop), dtype)
+
+    def windows(self, centres: np.ndarray, half: int) -> tuple[np.ndarray, float]:
+        """The samples within `half` of each of the ascending `centres`, scaled likewise."""
+        part = self._bridged(centres[0] - half, centres[-1] + half + 1)
+        return _normalised(sliding_window_view(part, 2 * half + 1)[centres - centres[0]], np.float32)

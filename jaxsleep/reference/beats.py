@@ -21,5 +21,7 @@ def band_features(
         slope, offset = np.polyfit(t, windows.T, 1, w=np.sqrt(weight))
         residual = windows - offset[:, None] - slope[:, None] * t
         for band, f in enumerate(centres_hz):
-            magnitude[band, :, frame] = np.abs(residual @ (weight * np.exp(2j * np.pi * f * t))) / weight.sum()
+            magnitude[band, :, frame] = (
+                np.abs(residual @ (weight * np.exp(2j * np.pi * f * t))) / weight.sum()
+            )
     return magnitude.sum(0).ravel(), magnitude[-1].ravel()
