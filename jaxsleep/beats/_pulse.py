@@ -72,7 +72,7 @@ def find_pulses(x: Float[ArrayLike, " n"], fs: float, *, backend: Backend = "jax
     if duration_s < 2 or scale == 0:
         return nothing
     level, slope = _smooth(wave, _SIGMA_S * rate, backend)
-    at, foot, top, falls = _upstrokes(level, slope, rate)
+    at, foot, top, pulse_like = _upstrokes(level, slope, rate)
     if len(at) < 3:
         return nothing
 
@@ -80,7 +80,7 @@ def find_pulses(x: Float[ArrayLike, " n"], fs: float, *, backend: Backend = "jax
     position = at + 0.5 * (before - after) / (before - 2 * middle + after)
     likeness = _likeness(slope, position, rate)
     whole = np.searchsorted(missing, foot) == np.searchsorted(missing, top, "right")
-    good = whole & falls & (likeness > 0.5) & (_running(likeness, 0.5) > 0.8)
+    good = whole & pulse_like & (likeness > 0.5) & (_running(likeness, 0.5) > 0.8)
     time_s = (position * factor + (factor - 1) / 2) / fs
     stretch = (time_s // _STRETCH_S).astype(int)
     quality = np.bincount(stretch, likeness * good, stretches) / np.bincount(stretch, None, stretches).clip(1)
@@ -132,12 +132,12 @@ def _smooth(wave: np.ndarray, sigma: float, backend: Backend) -> tuple[np.ndarra
 
 
 def _upstrokes(level: np.ndarray, slope: np.ndarray, rate: float) -> tuple[np.ndarray, ...]:
-    """The steepest point, foot and top of each systolic rise, and whether the wave falls again after it."""
+    """The steepest point, foot and top of each systolic rise, and whether it can be a pulse."""
     inner = slope[1:-1]
     at = 1 + np.flatnonzero((inner > slope[:-2]) & (inner >= slope[2:]) & (inner > 0))
-    turns = np.flatnonzero(np.diff(slope > 0))
+    turns = np.flatnonzero(np.diff(inner > 0, prepend=False))
     run = np.searchsorted(turns, at)
-    complete = (run > 0) & (run < len(turns))
+    complete = run < len(turns)
     at, run = at[complete], run[complete]
     steep = slope[at]
     keep = np.ones(len(at), bool)
@@ -145,7 +145,8 @@ def _upstrokes(level: np.ndarray, slope: np.ndarray, rate: float) -> tuple[np.nd
         apart_s, early, late = (at[shift:] - at[:-shift]) / rate, steep[:-shift], steep[shift:]
         rivals = (apart_s < _REFRACTORY_S) | (run[shift:] == run[:-shift]) & (apart_s < _DICROTIC_S)
         keep[:-shift] &= ~(rivals & (late > early))
-        keep[shift:] &= ~(rivals & (late <= early) | (apart_s < _DICROTIC_S) & (late < 0.55 * early))
+        dicrotic = late < early * np.interp(apart_s, [0.7 * _DICROTIC_S, _DICROTIC_S], [0.75, 0.5], right=0)
+        keep[shift:] &= ~(rivals & (late <= early) | dicrotic)
     at, run = at[keep], run[keep]
     if len(at):
         tall = slope[at] > 0.3 * _running(slope[at], 0.8)
@@ -156,8 +157,16 @@ def _upstrokes(level: np.ndarray, slope: np.ndarray, rate: float) -> tuple[np.nd
         return at, at, at, at
     foot, top = turns[run - 1], turns[run]
     # A cuff that recalibrates climbs in steps, and holds each one.
-    lowest = np.minimum.reduceat(level, top)
-    return at, foot, top, level[top] - lowest > 0.25 * (level[top] - level[foot])
+    rise = level[top] - level[foot]
+    later = (top[:, None] + np.rint(np.array([0.08, 0.14, 0.2, 0.3]) * rate).astype(int)).clip(
+        max=len(slope) - 1
+    )
+    held = np.abs(slope[later[:, :3]]).max(axis=1) < 0.1 * slope[at]
+    held &= level[top] - level[later[:, 3]] < 0.25 * rise
+    # Any slow wave looks like its neighbours, so it must also be as tall as they are.
+    rise_s = _running(rise / slope[at], 0.5) / rate
+    steady = _running(rise, 0.1) > 0.7 * _running(rise, 0.9)
+    return at, foot, top, ~held & (at > 3 * _SIGMA_S * rate) & (rise_s < np.where(steady, 0.4, 0.22))
 
 
 def _running(values: np.ndarray, quantile: float) -> np.ndarray:

@@ -68,10 +68,11 @@ def _holes(intervals: Samples, stamps: Samples, notes: list[str]) -> tuple[Sampl
             "so rows are not beats, or a unit is wrong; name the units, as in time_s and rr_ms"
         )
     notes.append("the time stamps are taken as times of arrival; beats are timed from the intervals")
-    # A late packet delays a few rows. Lost beats delay every row after them.
-    lag = np.pad(stamps - np.cumsum(intervals), (0, _ROWS_AHEAD - 1), "edge")
-    least = sliding_window_view(lag, _ROWS_AHEAD).min(axis=1)
-    rise = np.diff(least, prepend=least[0])
+    # A late packet delays a few rows. Lost beats delay every row after them, beyond the delays before.
+    lag = np.pad(stamps - np.cumsum(intervals), (_ROWS_AHEAD, _ROWS_AHEAD - 1), "edge")
+    windows = np.sort(sliding_window_view(lag, _ROWS_AHEAD), axis=1)
+    least_after, high_before = windows[_ROWS_AHEAD:, 0], windows[: len(stamps), -2]
+    rise = np.diff(least_after, prepend=least_after[0]) * (least_after - high_before > 0)
     return np.where(rise > _ARRIVAL_S, rise, 0), 0.0
 
 
