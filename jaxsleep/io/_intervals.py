@@ -72,7 +72,9 @@ def _holes(intervals: Samples, stamps: Samples, notes: list[str]) -> tuple[Sampl
     lag = np.pad(stamps - np.cumsum(intervals), (_ROWS_AHEAD, _ROWS_AHEAD - 1), "edge")
     windows = np.sort(sliding_window_view(lag, _ROWS_AHEAD), axis=1)
     least_after, high_before = windows[_ROWS_AHEAD:, 0], windows[: len(stamps), -2]
-    rise = np.diff(least_after, prepend=least_after[0]) * (least_after - high_before > 0)
+    rise = np.diff(least_after, prepend=least_after[0])
+    rise[least_after <= high_before] = 0
+    rise[-10:] *= rise[-10:] > 10  # the last packet has no later one to show that it was merely late
     return np.where(rise > _ARRIVAL_S, rise, 0), 0.0
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from jaxsleep.io._roles import words
 from jaxsleep.io._scoring import Span, stage_name
-from jaxsleep.io._table import is_number
+from jaxsleep.io._table import COMMENT, is_number
 from jaxsleep.io._timing import SECONDS, time_unit
 
 _EXAMPLE = "--hypnogram-format epoch=30,0=W,1=N1,2=N2,3=N3,5=R"
@@ -101,7 +101,7 @@ def read_scoring_text(text: str, stated: HypnogramFormat, notes: list[str]) -> l
 
 def _rows(text: str) -> list[_Row]:
     lines = [(n, line.strip(" ")) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
-    lines = [(n, line) for n, line in lines if not line.lstrip('"').startswith(("#", "%", "//"))]
+    lines = [(n, line) for n, line in lines if not COMMENT.match(line)]
     later = [line for _, line in lines[len(lines) // 2 :]]
     separator = next((s for s in "\t;|," if 2 * sum(s in line for line in later) > len(later)), None)
     if separator is None and all(is_number(line.split()[0]) and " " in line for line in later):

@@ -18,7 +18,7 @@ CLOCK = re.compile(rf"\[?(?:{_DATE})?\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?[^,;\t]{{0,
 _NUMBER = re.compile(r"[-+−]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf)", re.I)
 _UNIT = re.compile(r"[(\[].*[)\]]|[munµμ]?v|[mu]?s|sec(?:onds)?|mm ?hg|cm ?h2o|%|g|bpm|a\.?u\.?|cm/s", re.I)
 # A spreadsheet's error value, such as #DIV/0!, is a cell and no comment.
-_COMMENT = re.compile(r'^[ \t]*"?(?:#(?!N/A|NAME\?|[A-Z/0]+!)|%|//).*', re.M)
+COMMENT = re.compile(r'^[ \t]*"?(?:#(?!N/A|NAME\?|[A-Z/0]+!)|%|//).*', re.M)
 _GROUPED = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 
 
@@ -43,7 +43,7 @@ def find_layout(text: str) -> Layout | None:
     """The layout of the table in `text`, or None if it begins with no rows of numbers."""
     lines = text[:HEAD_CHARACTERS].split("\n")
     lines = (lines[:-1] if len(text) > HEAD_CHARACTERS else lines)[:500]
-    used = [i for i, line in enumerate(lines) if line.strip(" \t,;") and not _COMMENT.match(line)]
+    used = [i for i, line in enumerate(lines) if line.strip(" \t,;") and not COMMENT.match(line)]
     if not used:
         return None
     separator = _separator([lines[i] for i in used[len(used) // 2 :]])
@@ -67,7 +67,7 @@ def read_cells(text: str, layout: Layout) -> "pd.DataFrame":
 
     body = text.split("\n", layout.first_line)[-1]
     if "#" in body or "%" in body or "//" in body:
-        body = _COMMENT.sub("", body)
+        body = COMMENT.sub("", body)
     spellings = {spell(word) for word in MISSING for spell in (str.lower, str.upper, str.title)}
     # Blank lines keep the numbering of the file in the parser's messages.
     return pd.read_csv(
@@ -171,7 +171,7 @@ def _header(above: list[list[str]], data: list[list[str]]) -> tuple[list[str], l
 
 def _commented_header(above: list[str], separator: str, data: list[list[str]]) -> list[str]:
     """Names from a last comment that has one for each column, as `numpy.savetxt` writes them."""
-    comments = [line for line in above if _COMMENT.match(line)]
+    comments = [line for line in above if COMMENT.match(line)]
     names = _split(comments[-1].lstrip('#%/" \t'), separator) if comments else []
     plain = all(0 < len(name) <= 24 and name.count(" ") < 2 and ":" not in name for name in names)
     return names if plain and len(names) == len(data[0]) else []

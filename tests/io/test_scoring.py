@@ -81,6 +81,7 @@ def test_a_hypnogram_edf_is_aligned_by_its_start(night, day):
         (".txt", "0\n2\n", None, "no stated meaning"),
         (".txt", "0\n2\n", "0=W,2=N2", "how long an epoch"),
         (".txt", "W\nN2\nN9\n", None, "'N9' in line 3"),
+        (".txt", "W\n#N/A\nN2\n", None, "line 2"),
         (".txt", "W\nN2\n", "offset=9000", "outside the recording"),
         (".csv", "onset,duration,label\n1,-2,x\n", None, "negative duration"),
         (".xml", PROFUSION[:90], None, "damaged"),
