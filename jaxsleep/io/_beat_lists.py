@@ -65,6 +65,8 @@ def read_beat_list(path: Path, text: str, layout: Layout, fs: float | None) -> R
     column = next((i for i in filled if _INTERVALS.fullmatch(words(names[i]))), None)
     named = column is not None
     if column is None:
+        if any(_INTERVALS.fullmatch(words(name)) for name in names):
+            raise ValueError("its column of intervals is empty")
         column = next((i for i in filled if _BEATS.fullmatch(words(names[i]))), filled[-1] if filled else 0)
     values = column_numbers(cells[column], names[column] or f"column {column + 1}")
     if values is None or np.isfinite(values).sum() < (1 if declared else _FEWEST_UNNAMED):

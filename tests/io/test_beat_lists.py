@@ -68,6 +68,11 @@ def test_a_watch_that_repeats_its_latest_interval(read):
         read("", rows(0.25)[1])
 
 
+def test_the_stamps_of_an_empty_interval_column_are_no_beats(read):
+    with pytest.raises(io.ReadError, match="intervals is empty"):
+        read("time_s,rr", np.arange(50), np.full(50, np.nan))
+
+
 def test_sample_indices_need_their_rate(read):
     indices = np.rint(ENDS * 250)
     with pytest.raises(io.ReadError, match=r"sample indices.*--fs"):
