@@ -92,7 +92,7 @@ def rhythms():
     text = (
         "Share of windows that reject at 5%, on simulated recordings:\n\n"
         + harness.table(["Recording", "Recordings", "Heart", "Breathing"], simulated_rows())
-        + f"\n\nOn the real Apnea-ECG nights (Penzel et al. 2000), with uncorrected beats, the heart share "
+        + f"\n\nOn the real Apnea-ECG nights (Penzel et al. 2000), with cleaned beats, the heart share "
         f"averages {apnea.mean():.1%} in the {len(apnea)} apnea nights and {control.mean():.1%} in the "
         f"{len(control)} controls: AUC {auc:.3f}. In the chest volume of one real apnea patient "
         f"(Santa Fe set B, Rigney et al. 1993), {chest.share:.0%} of {np.isfinite(chest.p_value).sum()} "

@@ -36,7 +36,7 @@ class TimeIndices(NamedTuple):
 def _sdann(spans: Spans) -> np.ndarray:
     """The SD of the means of each span's 5 min segments, of those at least half covered, if there are three."""
     known = ~np.isnan(spans.ms)
-    segment = (spans.elapsed_s[known] // _SEGMENT_S).astype(int)
+    segment = ((spans.elapsed_s[known] + _ROUNDING_MS / 1000) // _SEGMENT_S).astype(int)
     span = np.repeat(np.arange(len(spans.count)), spans.count + 1)[known]
     starts = np.flatnonzero(np.diff(segment, prepend=-1) | np.diff(span, prepend=-1))
     total, count = np.add.reduceat(spans.ms[known], starts), np.diff(starts, append=len(segment))

@@ -1,5 +1,6 @@
 """Time-domain and nonlinear indices of one series of intervals in ms, with NaN for those that are not normal."""
 
+import itertools
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 
 def linear_indices(ms: np.ndarray) -> dict[str, float]:
     normal = ms[~np.isnan(ms)]
-    pairs = np.array([(a, b) for a, b in zip(ms, ms[1:], strict=False) if not np.isnan(a + b)])
+    pairs = np.array([(a, b) for a, b in itertools.pairwise(ms) if not np.isnan(a + b)])
     change = pairs[:, 1] - pairs[:, 0]
     histogram, _ = np.histogram(normal.round(5), np.arange(0, normal.max() + 16, 1000 / 128))
     return {
@@ -22,6 +23,7 @@ def linear_indices(ms: np.ndarray) -> dict[str, float]:
 
 
 def sdann(ms: np.ndarray, elapsed_s: np.ndarray) -> float:
+    elapsed_s = elapsed_s.round(8)
     segments = [
         ms[(elapsed_s >= start) & (elapsed_s < start + 300)] for start in np.arange(0, elapsed_s[-1], 300)
     ]

@@ -26,7 +26,7 @@ def run(*steps):
     ],
 )
 def test_a_part_that_fails_gives_a_reason_and_keeps_the_others(step, reason):
-    found = run(step, lambda recording, options, context: Findings({"toy_1": len(context.beats)}))
+    found = run(step, lambda recording, options, context: Findings({"toy_1": len(recording.beats)}))
     assert found.summary == {"toy_1": 10}
     assert len(found.reasons) == 1
     assert found.reasons[0].startswith("toy (p0): ")
