@@ -88,13 +88,16 @@ def find_candidates(trace: Trace, fs: float, missing: np.ndarray, backend: Backe
         before, own, after = (strength[FRAMES_PER_ROW + shift :][:count] for shift in (-1, 0, 1))
         cells = np.sort(np.pad(own, (0, -count % FRAMES_PER_CELL), "symmetric").reshape(-1, FRAMES_PER_CELL))
         top, floor = cells[:, -1], cells[:, FRAMES_PER_CELL // 3]
-        # Rounding error alone makes peaks of about 1e-7 of the chunk's range.
-        lowest = np.maximum(1.5 * floor, 1e-6).repeat(FRAMES_PER_CELL)[:count]
+        # Rounding error alone makes peaks of about 1e-7 of the samples' size.
+        size = (
+            np.abs(x[2 * row :: row][:_ROWS_PER_CALL]).reshape(-1, FRAMES_PER_CELL // FRAMES_PER_ROW).max(1)
+        )
+        lowest = np.maximum(1.5 * floor, 1e-6 * size[: len(floor)]).repeat(FRAMES_PER_CELL)[:count]
         at = np.flatnonzero((own > before) & (own >= after) & (own > lowest))
         rise, fall = own[at] - before[at], own[at] - after[at]
         time = start / fs + (at + (rise - fall) / (2 * (rise + fall))) * frame_s
-        sizes = own[at], sharpness[FRAMES_PER_ROW + at], top, floor
-        return time, *(size.astype(np.float64) * scale for size in sizes)
+        heights = own[at], sharpness[FRAMES_PER_ROW + at], top, floor
+        return time, *(each.astype(np.float64) * scale for each in heights)
 
     time, strength, sharpness, top, floor = map(
         np.concatenate, zip(*stream(work, range(0, length, hop)), strict=True)

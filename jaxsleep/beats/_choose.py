@@ -94,9 +94,10 @@ def choose(found: Candidates, refractory_s: float) -> Chosen:
     floor = running_median(found.cell_floor, 3)[found.cell]
     strength = found.strength
     faint = np.flatnonzero(strength > np.clip(4 * floor, 0.1 * level, 0.3 * level))
-    rival = np.zeros_like(strength)
-    rival[faint] = _strongest_rival(found.time[faint], strength[faint], refractory_s)
-    faint = faint[strength[faint] >= rival[faint]]
+    # The top band counts twice between rivals, so that a tall T wave loses to its own QRS complex.
+    claim, rival = strength + found.sharpness, np.zeros_like(strength)
+    rival[faint] = _strongest_rival(found.time[faint], claim[faint], refractory_s)
+    faint = faint[claim[faint] >= rival[faint]]
 
     beats = faint[strength[faint] > np.clip(7 * floor[faint], 0.15 * level[faint], 0.5 * level[faint])]
     padded = np.r_[beats[:1], beats, beats[-1:]]  # an end is its own neighbour, which casts no shadow
@@ -106,4 +107,4 @@ def choose(found: Candidates, refractory_s: float) -> Chosen:
 
     strength = strength[beats]
     prominence = strength / np.maximum(floor[beats], 1e-3 * strength)
-    return Chosen(found.time[beats], prominence, rival[beats] > 0.8 * strength)
+    return Chosen(found.time[beats], prominence, rival[beats] > 0.8 * claim[beats])

@@ -68,7 +68,7 @@ def judge(chosen: Chosen, likeness: np.ndarray, missing: np.ndarray, duration_s:
     keep = stands_out & (_distance(time, clear, run) < _TRUST_S)
 
     # Medians blur a gap's edge by a few beats, so there each beat must answer for itself.
-    odd = (likeness < 0.9) | (chosen.prominence < _NOISE_PROMINENCE)
+    odd = (likeness < 0.9) | (chosen.prominence < _NOISE_PROMINENCE) | chosen.crowded
     for _ in range(_WIDTH // 2):
         beside_gap = np.r_[False, ~keep[:-1]] | np.r_[~keep[1:], False] | silent[:-1] | silent[1:]
         keep &= ~(beside_gap & odd)

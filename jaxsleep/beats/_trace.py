@@ -46,9 +46,9 @@ def _missing(x: np.ndarray, flat: int) -> np.ndarray:
 
 def _normalised(x: np.ndarray, dtype: DTypeLike) -> tuple[np.ndarray, float]:
     """Offset and unit go before the cast, so that neither costs digits."""
-    low = x.min()
-    scale = float(x.max() - low) or 1.0
-    out = np.subtract(x, low, out=np.empty(x.shape, dtype), casting="same_kind")
+    middle = np.median(x.ravel()[:: x.size // 256 + 1])  # not an extreme, which may be a wild sample
+    scale = float(x.max() - x.min()) or 1.0
+    out = np.subtract(x, middle, out=np.empty(x.shape, dtype), casting="same_kind")
     out *= 1 / scale
     return out, scale
 
@@ -76,7 +76,7 @@ class Trace:
         return part if len(part) == stop - start else np.pad(part, (first - start, stop - last), "edge")
 
     def read(self, start: int, stop: int, dtype: DTypeLike) -> tuple[np.ndarray, float]:
-        """Samples `start` to `stop`, shifted and scaled to fill 0..1; and that scale."""
+        """Samples `start` to `stop`, centred and scaled to a range of 1; and that scale."""
         return _normalised(self._bridged(start, stop), dtype)
 
     def windows(self, centres: np.ndarray, half: int) -> tuple[np.ndarray, float]:
