@@ -32,6 +32,12 @@ def neurokit_from_ecg(ecg, fs):
     return nk.hrv_frequency(peaks, sampling_rate=fs, interpolation_rate=4)["HRV_LFHF"][0]
 
 
+def neurokit_defaults(ecg, fs):
+    _, found = nk.ecg_peaks(nk.ecg_clean(ecg, sampling_rate=fs), sampling_rate=fs)
+    _, peaks = nk.signal_fixpeaks(found["ECG_R_Peaks"], sampling_rate=fs)
+    return nk.hrv_frequency(peaks, sampling_rate=fs)["HRV_LFHF"][0]
+
+
 def scipy_night(beats):
     period = scipy.interpolate.CubicSpline(beats[1:], np.diff(beats))(np.arange(beats[1], beats[-1], 0.25))
     hz, density = scipy.signal.welch(period.astype(np.float32), 4.0, "hamming", 1200, nfft=2048)
@@ -54,7 +60,7 @@ def main():
         (
             f"{HOURS} h of ECG at {fs} Hz to spectral indices",
             lambda: ours_from_ecg(ecg, fs),
-            f"NeuroKit2 {nk.__version__}: clean, peaks, one pass of fixpeaks, `hrv_frequency` at 4 Hz",
+            f"NeuroKit2 {nk.__version__}, set for speed: clean, peaks, one pass of fixpeaks, `hrv_frequency` at 4 Hz",
             lambda: neurokit_from_ecg(ecg, fs),
             3,
         ),
@@ -73,6 +79,17 @@ def main():
                 ratio,
             ]
         )
+    slow = harness.timed(lambda: neurokit_defaults(ecg, fs))
+    rows.append(
+        [
+            "the same",
+            rows[-1][1],
+            "",
+            "the same four steps at their defaults, timed once",
+            f"{slow:.2f} s",
+            f"{slow / time['ours']:.1f}x",
+        ]
+    )
 
     night = js.beats.clean(nights[0])
     jobs = {

@@ -92,25 +92,19 @@ def beside_neurokit(data):
         if not js.beats.clean(beats).normal.all():
             continue
         ours = js.hrv.spectral_indices(beats)
-        plain, alike = (
-            nk.hrv_frequency(np.rint(1000 * beats).astype(int), 1000, interpolation_rate=4, **options).iloc[0]
-            for options in ({}, matched)
+        plain = nk.hrv_frequency(np.rint(1000 * beats).astype(int), 1000, interpolation_rate=4).HRV_LFHF[0]
+        period, *_ = nk.intervals_process(
+            1000 * np.diff(beats), beats[1:], interpolate=True, interpolation_rate=4
         )
-        ratios.append(
-            [
-                plain.HRV_LFHF / ours.lf_hf,
-                alike.HRV_LFHF / ours.lf_hf,
-                alike.HRV_LF / ours.lf,
-                alike.HRV_HF / ours.hf,
-            ]
-        )
+        lf, hf = nk.signal_power(period, [(0.04, 0.15), (0.15, 0.4)], sampling_rate=4, **matched).iloc[0]
+        ratios.append([plain / ours.lf_hf, lf / hf / ours.lf_hf, lf / ours.lf, hf / ours.hf])
     names = ["LF/HF, its own windows", "LF/HF, matched", "LF, matched", "HF, matched"]
     rows = [
         [name, *(f"{each:+.1%}" for each in np.percentile(column - 1, [50, 0, 100]))]
         for name, column in zip(names, np.transpose(ratios), strict=True)
     ]
     return [
-        f'**NeuroKit2 {nk.__version__} relative to jaxsleep.** Real: the second hour of the {len(ratios)} Apnea-ECG nights in which it is all normal once corrected. Both interpolate at 4 Hz. Matched means `normalize=False, window=300, window_type="hamming"`.',
+        f'**NeuroKit2 {nk.__version__} relative to jaxsleep.** Real: the second hour of the {len(ratios)} Apnea-ECG nights in which it is all normal once corrected. Both interpolate at 4 Hz. Matched is its `signal_power` with `normalize=False, window=300, window_type="hamming"`.',
         harness.table(["Index", "Median", "Lowest", "Highest"], rows),
     ]
 

@@ -113,7 +113,7 @@ def _any_degree(step: Array, rise: Array, degree: int) -> Array:
         weights = factor * differences / span
         return weights - _delayed(weights, 1), (lagged(weights, 0.0) * basis).sum(0)
 
-    factors = (np.arange(1, degree + 1) / np.arange(degree, 0, -1)).astype(step.dtype)
+    factors = jnp.asarray(np.arange(1, degree + 1) / np.arange(degree, 0, -1), step.dtype)
     return jax.lax.scan(differentiate, differences, (bases, spans, factors), reverse=True)[1][::-1]
 
 

@@ -105,7 +105,8 @@ def indices(rhythm: Rhythm, found: Estimate, bands: Bands, fs: float) -> Spectra
     powers[:, segments.usable] = used
     onset_s = rhythm.end_s[0] + segments.first / fs
     ratios = _ratios(powers, 1e-9 * night[3])  # a paced stretch holds nothing but rounding
-    per_window = WindowIndices(onset_s, np.full(len(onset_s), segments.length / fs), *powers[:3], *ratios)
+    duration_s = np.full(len(onset_s), segments.length / fs)
+    per_window = WindowIndices(onset_s, duration_s, powers[0], powers[1], powers[2], *ratios)
     vlf, lf, hf, whole = night.tolist()
     return SpectralIndices(lf / hf, vlf / whole, vlf, lf, hf, used.shape[1], per_window, "")
 
