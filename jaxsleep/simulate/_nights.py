@@ -118,11 +118,13 @@ def _calm(seed: int) -> Night:
 
 def _raw_ecg(seed: int) -> Night:
     rate_bpm, ectopic, fs = 72.0, 0.01, 128.0
-    beats = ipfm_beats(_NIGHT_S, rate_bpm=rate_bpm, ectopic=ectopic, seed=seed)
+    tones = ((0.1, 0.05), (0.25, 0.04))
+    beats = ipfm_beats(_NIGHT_S, rate_bpm=rate_bpm, components=tones, ectopic=ectopic, seed=seed)
+    low, high = (np.sinc(hz * 60 / rate_bpm) for hz, _ in tones)  # an interval averages the drive over a beat
     planted = (
         Planted("beats in the ECG, 1% of them ectopic", len(beats.beat_times), "hrv_beats"),
         Planted("mean interval, ms", 60_000 / rate_bpm, "hrv_mean_rr_ms"),
-        Planted("LF/HF of the drive (heart period reads higher)", beats.lf_hf, "hrv_lf_hf"),
+        Planted("LF/HF of the intervals", beats.lf_hf * (low / high) ** 2, "hrv_lf_hf"),
     )
     signal = ecg(beats.beat_times, fs, duration_s=_NIGHT_S, seed=seed + 1)
     return Night("raw-ecg", planted, (Signal("ECG", signal, fs, "mV"),))
