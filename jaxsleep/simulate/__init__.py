@@ -1,5 +1,6 @@
 """Synthetic signals and nights, each with its ground truth. NumPy only, no JAX."""
 
+from jaxsleep.simulate._eeg import eeg, plant_slow_waves
 from jaxsleep.simulate._heart import ecg, ipfm_beats
 from jaxsleep.simulate._movement import bed_sensor, burst_night
 from jaxsleep.simulate._nights import demo_nights
@@ -11,6 +12,8 @@ __all__ = [
     "cyclic_beats",
     "demo_nights",
     "ecg",
+    "eeg",
     "ipfm_beats",
+    "plant_slow_waves",
     "waxing_breathing",
 ]

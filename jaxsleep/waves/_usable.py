@@ -1,0 +1,109 @@
+"""Which stretches of an EEG or EOG hold no signal, and whether its amplitudes can be microvolts."""
+
+import numpy as np
+
+from jaxsleep.dsp.checks import check_positive, check_signal
+
+_FLAT_S = 1.0  # a live signal changes sooner, however coarsely it is quantised
+_CLIPPED_S = 0.05
+_DEAD_UV = 0.5  # a smaller range over whole seconds is an amplifier's own noise
+_SPREAD_UV = (0.5, 1000.0)
+
+
+def _runs(mask: np.ndarray) -> np.ndarray:
+    """Start and stop of each run of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _merged(spans: np.ndarray) -> np.ndarray:
+    spans = spans[np.argsort(spans[:, 0])]
+    reach = np.maximum.accumulate(spans[:, 1])
+    first = np.ones(len(spans), bool)
+    first[1:] = spans[1:, 0] > reach[:-1]
+    return np.stack([spans[first, 0], reach[np.roll(first, -1)]], axis=1)
+
+
+def unusable_spans(x: np.ndarray, fs: float) -> np.ndarray:
+    """Start and end in seconds, `[spans, 2]`, of the stretches of one channel in µV that hold no signal.
+
+    Missing is NaN or infinite. Flat is one value for 1 s, or a range under 0.5 µV in each half second for
+    2 s. Clipped is the channel's highest or lowest value for 50 ms. Spans are sorted and do not touch.
+
+    >>> x = np.random.default_rng(0).normal(0, 20, 1000)
+    >>> x[200:350], x[700:710] = 0, np.nan
+    >>> unusable_spans(x, 100).tolist()
+    [[2.0, 3.5], [7.0, 7.1]]
+    """
+    x, fs = check_signal(x, allow_nan=True), check_positive(fs, "fs")
+    if x.ndim != 1:
+        raise ValueError(f"x must be one channel, not of shape {x.shape}")
+    block = max(2, int(_FLAT_S * fs / 2))
+    starts = np.arange(0, len(x), block)
+    low, high = np.fmin.reduceat(x, starts).astype(float), np.maximum.reduceat(x, starts).astype(float)
+    broken = ~(np.isfinite(low) & np.isfinite(high))
+    if broken.any():
+        x = np.where(np.isfinite(x), x, np.nan)
+        low, high = np.fmin.reduceat(x, starts), np.fmax.reduceat(x, starts)
+    rails = np.fmin.reduce(low), np.fmax.reduce(high)
+    still = high - low < _DEAD_UV
+    dead = _runs(still)
+    dead = np.minimum(dead[np.diff(dead)[:, 0] >= 4] * block, len(x))
+
+    # Samples are looked at only in and beside the blocks whose extremes give cause.
+    suspect = broken | still | (low == rails[0]) | (high == rails[1])
+    regions = np.minimum(_runs(np.convolve(suspect, np.ones(3))[1:-1] > 0) * block, len(x))
+    sizes = regions[:, 1] - regions[:, 0]
+    index = np.repeat(regions[:, 0] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+    values = x[index]
+    held = _runs((values[1:] == values[:-1]) & (np.diff(index) == 1)) + np.array([[0, 1]])
+    shortest = np.where(np.isin(values[held[:, 0]], rails), _CLIPPED_S, _FLAT_S) * fs
+    held = held[held[:, 1] - held[:, 0] >= np.maximum(shortest, 3)]
+    found = np.concatenate([held, _runs(np.isnan(values))])
+    found = np.stack([index[found[:, 0]], index[found[:, 1] - 1] + 1], axis=1)
+    return _merged(np.concatenate([found, dead])) / fs
+
+
+def overlaps(spans: np.ndarray, start_s: np.ndarray, end_s: np.ndarray) -> np.ndarray:
+    """Whether each stretch from `start_s` to `end_s` meets one of the sorted, separate `spans`."""
+    return np.searchsorted(spans[:, 0], end_s) > np.searchsorted(spans[:, 1], start_s, side="right")
+
+
+def bridged(x: np.ndarray, fs: float, spans: np.ndarray) -> np.ndarray:
+    """`x` with a straight line across each span, so that a filter meets no NaN and no step there."""
+    if not len(spans):
+        return x
+    start, stop = np.rint(spans * fs).astype(int).T
+    sizes = stop - start
+    inside = np.repeat(start - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+    beside = np.unique(np.concatenate([start[start > 0] - 1, stop[stop < len(x)]]))
+    x = x.astype(np.result_type(x.dtype, np.float32))
+    x[inside] = np.interp(inside, beside, x[beside]) if len(beside) else 0
+    return x
+
+
+def check_microvolts(x: np.ndarray, name: str = "x") -> None:
+    """Refuse a channel whose typical amplitude cannot be that of an EEG or EOG in µV.
+
+    The measure is the median standard deviation of up to 200 pieces of 256 samples, which an offset,
+    drift and artefacts leave alone. Pieces that are constant or incomplete do not count.
+    """
+    x = check_signal(x, name, allow_nan=True)
+    size = min(256, x.shape[-1])
+    starts = np.linspace(0, x.shape[-1] - size, min(200, x.shape[-1] // size)).astype(int)
+    channels = x[..., starts[:, None] + np.arange(size)[None]].reshape(-1, len(starts), size).astype(float)
+    for number, pieces in enumerate(channels):
+        pieces = pieces[np.isfinite(pieces).all(1)]
+        pieces = pieces[np.ptp(pieces, axis=1) > 0]
+        if not len(pieces):
+            continue
+        spreads = pieces.std(1)
+        spread = np.median(spreads)
+        label = name if x.ndim == 1 else f"channel {number} of {name}"
+        start = f"{label} must be in µV, but it typically varies by {spread:.2g}, which suggests"
+        # An electrode that is dead for most of the night is no wrong unit.
+        if spread < _SPREAD_UV[0] and np.quantile(spreads, 0.9) < 4 * _SPREAD_UV[0]:
+            unit, factor = ("volts", "1e6") if spread < 1e-3 * _SPREAD_UV[0] else ("millivolts", "1000")
+            raise ValueError(f"{start} {unit}: multiply it by {factor}")
+        whole = (pieces == np.rint(pieces)).all()
+        if spread > _SPREAD_UV[1] or (whole and spread > _SPREAD_UV[1] / 5):
+            raise ValueError(f"{start} ADC counts or nanovolts: apply the recorder's gain")
