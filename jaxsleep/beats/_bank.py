@@ -18,7 +18,10 @@ WIDTH_S = 0.035
 ROW_S = 0.32
 FRAMES_PER_ROW = 16
 FRAMES_PER_CELL = 96
-_ROWS_PER_CALL = 1536
+LEVEL_CELLS = 9
+FAINTEST = 0.1
+"""The least strength of a beat, as a share of the level."""
+_ROWS_PER_CALL = 3072
 
 
 class Candidates(NamedTuple):
@@ -43,8 +46,10 @@ def bank_matrix(fs: float) -> np.ndarray:
     frames = row / 2 + np.arange(FRAMES_PER_ROW) * row / FRAMES_PER_ROW
     lag = (np.arange(2 * row)[:, None, None] - frames) / fs
     window = np.exp(-0.5 * (lag / WIDTH_S) ** 2)
+    window[window < 1e-12] = 0  # subnormal products are very slow
     window /= window.sum(0)
     taps = window * np.exp(2j * np.pi * np.array(CENTRES_HZ)[:, None] * lag)
+    lag -= (window * lag).sum(0, keepdims=True)  # the window is cut unevenly, and the two fits must not mix
     taps -= window * taps.sum(0)
     taps -= window * lag * (taps * lag).sum(0) / (window * lag**2).sum(0)
     return np.stack([taps.real, taps.imag], axis=1)
@@ -86,13 +91,18 @@ def find_candidates(trace: Trace, fs: float, missing: np.ndarray, backend: Backe
             strength, sharpness = map(np.asarray, band_features(x, matrix))
         count = -(-min(hop, length - start) * FRAMES_PER_ROW // row)
         before, own, after = (strength[FRAMES_PER_ROW + shift :][:count] for shift in (-1, 0, 1))
-        cells = np.sort(np.pad(own, (0, -count % FRAMES_PER_CELL), "symmetric").reshape(-1, FRAMES_PER_CELL))
+        whole = np.pad(own, (0, spare), "symmetric") if (spare := -count % FRAMES_PER_CELL) else own
+        cells = np.sort(whole.reshape(-1, FRAMES_PER_CELL))
         top, floor = cells[:, -1], cells[:, FRAMES_PER_CELL // 3]
         # Rounding error alone makes peaks of about 1e-7 of the samples' size.
         size = (
             np.abs(x[2 * row :: row][:_ROWS_PER_CALL]).reshape(-1, FRAMES_PER_CELL // FRAMES_PER_ROW).max(1)
         )
-        lowest = np.maximum(1.5 * floor, 1e-6 * size[: len(floor)]).repeat(FRAMES_PER_CELL)[:count]
+        lowest = np.maximum(1.5 * floor, 1e-6 * size[: len(floor)])
+        # Most peaks are ripples that no later rule could choose, and carrying them is slow.
+        level = np.pad(top, LEVEL_CELLS // 2)
+        level = np.minimum.reduce([level[shift : shift + len(top)] for shift in range(LEVEL_CELLS)])
+        lowest = np.maximum(lowest, FAINTEST * level).repeat(FRAMES_PER_CELL)[:count]
         at = np.flatnonzero((own > before) & (own >= after) & (own > lowest))
         rise, fall = own[at] - before[at], own[at] - after[at]
         time = start / fs + (at + (rise - fall) / (2 * (rise + fall))) * frame_s

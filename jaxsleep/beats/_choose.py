@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxsleep.beats._bank import Candidates
+from jaxsleep.beats._bank import FAINTEST, LEVEL_CELLS, Candidates
 
 _SHADOW_S = 0.36
 """How far a beat's P and T waves lie from it."""
@@ -90,10 +90,10 @@ def _until_settled(step: Callable[[np.ndarray], np.ndarray], beats: np.ndarray) 
 
 def choose(found: Candidates, refractory_s: float) -> Chosen:
     """The beats among the candidates."""
-    level = running_median(found.cell_top, 9)[found.cell]
+    level = running_median(found.cell_top, LEVEL_CELLS)[found.cell]
     floor = running_median(found.cell_floor, 3)[found.cell]
     strength = found.strength
-    faint = np.flatnonzero(strength > np.clip(4 * floor, 0.1 * level, 0.3 * level))
+    faint = np.flatnonzero(strength > np.clip(4 * floor, FAINTEST * level, 0.3 * level))
     # The top band counts twice between rivals, so that a tall T wave loses to its own QRS complex.
     claim, rival = strength + found.sharpness, np.zeros_like(strength)
     rival[faint] = _strongest_rival(found.time[faint], claim[faint], refractory_s)

@@ -13,7 +13,9 @@ _STEP_S = 0.005
 _SEARCH, _SHAPE = 16, 24
 """Steps either side: of a complex in which its peak is sought, and of a peak that make up its shape."""
 _CUTOFF_HZ, _TAPS_S = 35.0, 0.06
-_CHUNK = 1 << 19
+_CHUNK = 1 << 18
+_STACK = 8
+"""Beats in a matrix product: so few that BLAS starts no threads, which would fight with ours."""
 
 
 class Peaks(NamedTuple):
@@ -28,7 +30,7 @@ def _smoother(fs: float) -> np.ndarray:
     steps = np.arange(-_SEARCH - _SHAPE, _SEARCH + _SHAPE + 1) * _STEP_S
     half = int((steps[-1] + _TAPS_S) * fs)
     lag = np.arange(-half, half + 1)[:, None] / fs - steps
-    window = np.cos(np.pi / 2 * np.clip(lag / _TAPS_S, -1, 1)) ** 2
+    window = (1 + np.cos(np.pi * np.clip(lag / _TAPS_S, -1, 1))) / 2  # ends at 0, not at a slow subnormal
     taps = window * np.sinc(2 * min(_CUTOFF_HZ, 0.45 * fs) * lag)
     return (taps / taps.sum(0)).astype(np.float32)
 
@@ -71,8 +73,9 @@ def locate(trace: Trace, fs: float, time: np.ndarray) -> Peaks:
     centres = np.clip(np.rint(time * fs).astype(np.int64), 0, len(trace.samples) - 1)
 
     def work(own: np.ndarray) -> tuple[np.ndarray, ...]:
-        windows, scale = trace.windows(own, half)
-        offset, height, slopes = _both_ways(windows @ smoother)
+        windows, scale = trace.windows(np.pad(own, (0, -len(own) % _STACK), "edge"), half)
+        waves = (windows.reshape(-1, _STACK, len(smoother)) @ smoother).reshape(len(windows), -1)
+        offset, height, slopes = _both_ways(waves[: len(own)])
         return offset, height.astype(np.float64) * scale, slopes
 
     parts = stream(work, np.split(centres, 1 + np.flatnonzero(np.diff(centres // _CHUNK))))

@@ -64,7 +64,7 @@ def judge(chosen: Chosen, likeness: np.ndarray, missing: np.ndarray, duration_s:
     silent = np.diff(present) > _SILENCE_S
     run = np.cumsum(silent[:-1])
     long_enough = np.bincount(run)[run] >= min(_WIDTH // 2, len(time))
-    clear = stands_out & long_enough & (_mostly(likeness > 0.9, 0.7) | (_steady(time) & (alike > 0.7)))
+    clear = stands_out & long_enough & (_mostly(likeness > 0.9, 0.62) | (_steady(time) & (alike > 0.7)))
     keep = stands_out & (_distance(time, clear, run) < _TRUST_S)
 
     # Medians blur a gap's edge by a few beats, so there each beat must answer for itself.

@@ -46,7 +46,8 @@ def _missing(x: np.ndarray, flat: int) -> np.ndarray:
 
 def _normalised(x: np.ndarray, dtype: DTypeLike) -> tuple[np.ndarray, float]:
     """Offset and unit go before the cast, so that neither costs digits."""
-    middle = np.median(x.ravel()[:: x.size // 256 + 1])  # not an extreme, which may be a wild sample
+    few = np.sort(x.ravel()[:: x.size // 64 + 1])
+    middle = few[len(few) // 2]  # not an extreme, which may be a wild sample
     scale = float(x.max() - x.min()) or 1.0
     out = np.subtract(x, middle, out=np.empty(x.shape, dtype), casting="same_kind")
     out *= 1 / scale
