@@ -1,6 +1,7 @@
 """Synthetic signals and nights, each with its ground truth. NumPy only, no JAX."""
 
 from jaxsleep.simulate._eeg import eeg, plant_slow_waves
+from jaxsleep.simulate._eog import eog, plant_eye_events
 from jaxsleep.simulate._heart import ecg, ipfm_beats
 from jaxsleep.simulate._movement import bed_sensor, burst_night
 from jaxsleep.simulate._nights import demo_nights
@@ -13,7 +14,9 @@ __all__ = [
     "demo_nights",
     "ecg",
     "eeg",
+    "eog",
     "ipfm_beats",
+    "plant_eye_events",
     "plant_slow_waves",
     "waxing_breathing",
 ]
