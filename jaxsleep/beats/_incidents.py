@@ -16,6 +16,7 @@ ALWAYS_PASSES, ALWAYS_FAILS = 1.1, 1.4
 FITS = 1.25  # an edited interval must come this near to what is expected
 PAUSE, MISS = 1.5, 1.75  # over PAUSE a beat may be missing; under MISS it may still be a pause
 SIDE = 5  # neighbours on each side of a suspect
+MOST = 7  # of those neighbours; in bigeminy only 6 are alike
 MAX_RUN = 3  # ectopic or missed beats in a row
 
 
@@ -93,9 +94,16 @@ def _fits(edited: np.ndarray, expected: np.ndarray, limit: np.ndarray) -> np.nda
     return (ratio(edited, expected) < FITS) & ~fails(edited, expected, limit)
 
 
+def _agreed(s: Suspects) -> np.ndarray:
+    """The length that most intervals around share, or NaN. Unlike `expected`, a few misses do not lift it."""
+    usual = row_medians(s.around.T.copy())
+    return np.where((ratio(s.around, usual) < FITS).sum(0) >= MOST, usual, np.nan)
+
+
 def false_beats(s: Suspects) -> np.ndarray:
     """The beats, alone or two in a row, whose deletion leaves an interval that passes."""
     s = s.where(s.at(0) + s.at(1) < ALWAYS_FAILS * s.expected)
+    s = s.where(~(s.at(0) + s.at(1) > MISS * _agreed(s)))
     if not len(s.place):
         return s.place
     merged = np.cumsum(s.around[SIDE : SIDE + 3], 0)[1:]
@@ -135,11 +143,17 @@ def premature(s: Suspects) -> np.ndarray:
 
 def overlong(s: Suspects) -> np.ndarray:
     """The intervals that pass once up to `MAX_RUN` beats are inserted."""
+    s = s.where(s.at(0) > PAUSE * np.fmin(s.expected, np.fmin.reduce(s.around, 0)))
+    usual = _agreed(s)
+    s = s._replace(expected=np.where(s.at(0) > MISS * usual, usual, s.expected))
     s = s.where(s.at(0) > PAUSE * s.expected)
     parts = np.minimum(np.rint(s.at(0) / s.expected), MAX_RUN + 1)
     edited = s.at(0) / parts
     between = _fits(edited, s.at(-1), s.limit) & _fits(edited, s.at(1), s.limit)
-    return s.place[_fits(edited, s.expected, s.limit) | between]
+    s = s.where(_fits(edited, s.expected, s.limit) | between)
+    # Inside a run of misses nothing jumps, so those intervals are no suspects themselves.
+    alike = [s.place[ratio(s.at(0), s.at(side)) < ALWAYS_PASSES] + side for side in (-1, 1)]
+    return np.concatenate([s.place, *alike])
 
 
 def unexplained(s: Suspects, h: np.ndarray, cap: float) -> np.ndarray:

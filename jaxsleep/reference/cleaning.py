@@ -49,9 +49,17 @@ def _suspects(h: list[float], limits: list[float], longest: float) -> dict[int, 
     return found
 
 
+def _agreed(h: list[float], k: int) -> float:
+    around = [_at(h, j) for j in range(k - 5, k + 6)]
+    usual = _median(around)
+    return usual if sum(_ratio(x, usual) < 1.25 for x in around) >= 7 else nan
+
+
 def _false_beats(h: list[float], limits: list[float], longest: float) -> set[int]:
     edits = {}
     for k, expected in _suspects(h, limits, longest).items():
+        if h[k] + _at(h, k + 1) > 1.75 * _agreed(h, k):
+            continue
         options = []
         for count in (1, 2) if h[k] + _at(h, k + 1) < 1.4 * expected else ():
             merged = sum(_at(h, k + j) for j in range(count + 1))
@@ -85,6 +93,8 @@ def _ectopic_run(h: list[float], k: int, expected: float, limit: float) -> int:
 
 
 def _is_missed(h: list[float], k: int, expected: float, limit: float) -> bool:
+    if h[k] > 1.75 * _agreed(h, k):
+        expected = _agreed(h, k)
     if not h[k] > 1.5 * expected:
         return False
     part = h[k] / min(round(h[k] / expected), 4)
@@ -106,7 +116,9 @@ def _classify(h: list[float], limits: list[float], cap: float, shortest: float, 
     early = {k + j for k in suspects for j in range(_ectopic_run(h, k, suspects[k], limits[k]))}
     for k, expected in suspects.items():
         if _is_missed(h, k, expected, limits[k]):
-            kinds[k] = "normal" if k - 1 in early else "after_missed"
+            for j in (k - 1, k, k + 1):
+                if _ratio(h[k], _at(h, j)) < 1.1:
+                    kinds[j] = "normal" if j - 1 in early else "after_missed"
     for k in early:
         kinds[k] = "ectopic"
     rest = [x if kinds[k] == "normal" and k - 1 not in early else nan for k, x in enumerate(h)]

@@ -176,3 +176,16 @@ def test_against_cardiologists_labels(data, record):
     kind, sinus = names(clean(labels.sample[beat] / 360)), symbol[beat] == "N"
     assert np.mean(kind[~sinus] == "ectopic") > 0.95
     assert np.mean(kind[sinus] == "normal") > 0.99
+
+
+def test_misses_close_together_do_not_hide_each_other():
+    beats = clean(0.8 * among_steady(2, 1, 1, 2, 1, 1, 1, 1, 2))
+    assert beats.counts["after_missed"] == 3
+    assert_allclose(np.diff(beats.corrected_s), 0.8)
+
+
+@pytest.mark.parametrize("period_s", [0.5, 0.8, 1.1])
+def test_no_three_misses_leave_a_doubled_interval_normal(period_s):
+    for first, second in np.ndindex(6, 6):
+        beats = clean(period_s * among_steady(2, *[1] * first, 2, *[1] * second, 2))
+        assert_allclose(np.diff(beats.time_s)[beats.normal], period_s, err_msg=f"{first}, {second}")
