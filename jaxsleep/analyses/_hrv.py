@@ -23,6 +23,8 @@ _TIME = (
 _STAGES = ("W", "N1", "N2", "N3", "R")
 _SHARE_IN_STAGE = 0.8
 _MOST_REMOVED = 0.2
+_NO_RHYTHM = 0.5
+_FEW_WINDOWS = 0.5
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,15 @@ def _run(recording: Recording, options: Options, context: Context) -> Findings:
     except ValueError as error:
         found.reasons.append(f"no spectrum: {error}")
         windows = None
+        if beats.removed_share > _NO_RHYTHM:  # What is left of artefact would still give plausible numbers.
+            return Findings(
+                {name: found.summary[name] for name in ("hrv_beats", "hrv_removed_share")},
+                found.tables,
+                [
+                    f"poor quality or no sinus rhythm: cleaning removed {beats.removed_share:.0%} of the intervals"
+                ],
+                list(heart.notes),
+            )
     if recording.stages is not None and np.isin(recording.stages.label, _STAGES).any():
         found.tables["hrv_stages"] = _by_stage(recording.stages, beats, windows, options, context)
     return found
@@ -114,6 +125,11 @@ def _add_spectra(found: Findings, beats: CleanBeats, options: Options, context: 
     found.summary |= {f"hrv_{column}": getattr(usual, name) for name, column in _SPECTRAL.items()}
     found.summary["hrv_windows"] = usual.windows
     windows = usual.per_window
+    if usual.windows < _FEW_WINDOWS * len(windows.onset_s):
+        found.notes.append(
+            f"the spectrum rests on {usual.windows} of {len(windows.onset_s)} windows; "
+            "the others hold gaps or faulty beats"
+        )
     spans = np.stack([windows.onset_s, windows.onset_s + windows.duration_s], 1)
     found.tables["hrv_windows"] = {
         "onset_s": windows.onset_s,

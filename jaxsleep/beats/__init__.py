@@ -6,9 +6,9 @@ from jaxsleep.beats._pulse import find_pulses
 from jaxsleep.beats._result import Beats
 
 __all__ = [
+    "Beats",
     "CleanBeats",
     "clean",
-    "Beats",
     "detect",
     "find",
     "find_pulses",

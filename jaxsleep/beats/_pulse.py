@@ -15,6 +15,7 @@ from jaxsleep.reference import pulse as reference
 
 _CHUNK = 1 << 16
 _MIN_FS = 25.0
+_HUMAN_BPM = 240.0
 _WORKING_FS = 60.0  # faster signals are averaged down to between this and twice this
 _SIGMA_S = 0.03
 _REFRACTORY_S = 0.22
@@ -43,12 +44,15 @@ def level_and_slope(x: Float[Array, "... n"], sigma: float) -> tuple[Array, Arra
     return level, slope
 
 
-def find_pulses(x: Float[ArrayLike, " n"], fs: float, *, backend: Backend = "jax") -> Beats:
+def find_pulses(
+    x: Float[ArrayLike, " n"], fs: float, *, max_rate_bpm: float = _HUMAN_BPM, backend: Backend = "jax"
+) -> Beats:
     """The beats of a PPG, pressure or blood flow wave whose systole points up, at 25 Hz or more.
 
     A beat is a local maximum of the slope that stands out from its neighbours and is shaped like them.
     `index` is its systolic peak, and `amplitude` the rise from foot to peak. `time_s` is the steepest point
     of the upstroke, which comes before the peak and jitters less. NaN, flat and noisy parts are `gaps`.
+    So is a pulse faster than 240 a minute, unless a higher `max_rate_bpm` scales every duration to suit.
 
     >>> phase = np.arange(3000) / 100 % 0.8
     >>> wave = np.exp(-((phase - 0.3) / 0.08) ** 2) + 0.4 * np.exp(-((phase - 0.58) / 0.08) ** 2)
@@ -60,8 +64,15 @@ def find_pulses(x: Float[ArrayLike, " n"], fs: float, *, backend: Backend = "jax
     check_choice(backend, "backend", ("jax", "numpy"))
     if x.ndim != 1:
         raise ValueError(f"x must be one signal, not an array of shape {x.shape}")
-    if fs < _MIN_FS:
-        raise ValueError(f"finding pulses needs a sampling rate of at least {_MIN_FS:g} Hz, not {fs:g} Hz")
+    # A faster heart is treated as a human one played back quickly.
+    speed = max(1.0, check_positive(max_rate_bpm, "max_rate_bpm") / _HUMAN_BPM)
+    if fs < (lowest := _MIN_FS * speed):
+        raise ValueError(f"finding pulses needs a sampling rate of at least {lowest:g} Hz, not {fs:g} Hz")
+    found = _find(x, fs / speed, backend)
+    return found._replace(time_s=found.time_s / speed, stretch_s=_STRETCH_S / speed, gaps=found.gaps / speed)
+
+
+def _find(x: np.ndarray, fs: float, backend: Backend) -> Beats:
     factor, duration_s = max(1, int(fs // _WORKING_FS)), len(x) / fs
     rate, stretches = fs / factor, int(np.ceil(duration_s / _STRETCH_S))
     wave, missing, scale = _prepare(x, factor)
@@ -140,13 +151,19 @@ def _upstrokes(level: np.ndarray, slope: np.ndarray, rate: float) -> tuple[np.nd
     complete = run < len(turns)
     at, run = at[complete], run[complete]
     steep = slope[at]
-    keep = np.ones(len(at), bool)
+    keep, twins = np.ones(len(at), bool), np.zeros((2, len(at)), bool)
     for shift in range(1, 7):
         apart_s, early, late = (at[shift:] - at[:-shift]) / rate, steep[:-shift], steep[shift:]
         rivals = (apart_s < _REFRACTORY_S) | (run[shift:] == run[:-shift]) & (apart_s < _DICROTIC_S)
         keep[:-shift] &= ~(rivals & (late > early))
         dicrotic = late < early * np.interp(apart_s, [0.7 * _DICROTIC_S, _DICROTIC_S], [0.75, 0.5], right=0)
         keep[shift:] &= ~(rivals & (late <= early) | dicrotic)
+        near = (apart_s < 60 / _HUMAN_BPM) & (run[shift:] != run[:-shift])
+        twins[0, shift:] |= near & (early > 0.6 * late)
+        twins[1, :-shift] |= near & (late > 0.6 * early)
+    # With a like upstroke close on both sides, the pulse is too fast, and we would count one beat in several.
+    crowded = twins[0] & twins[1]
+    candidates = at
     at, run = at[keep], run[keep]
     if len(at):
         tall = slope[at] > 0.3 * _running(slope[at], 0.8)
@@ -166,7 +183,13 @@ def _upstrokes(level: np.ndarray, slope: np.ndarray, rate: float) -> tuple[np.nd
     # Any slow wave looks like its neighbours, so it must also be as tall as they are.
     rise_s = _running(rise / slope[at], 0.5) / rate
     steady = _running(rise, 0.1) > 0.7 * _running(rise, 0.9)
-    return at, foot, top, ~held & (at > 3 * _SIGMA_S * rate) & (rise_s < np.where(steady, 0.4, 0.22))
+    too_fast = _running(crowded[np.searchsorted(candidates, at)], 0.5)
+    return (
+        at,
+        foot,
+        top,
+        ~held & ~too_fast & (at > 3 * _SIGMA_S * rate) & (rise_s < np.where(steady, 0.4, 0.22)),
+    )
 
 
 def _running(values: np.ndarray, quantile: float) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 class Beats(NamedTuple):
     """The beats of one signal, and where it could not be read."""
 
-    index: np.ndarray
+    index: np.ndarray  # type: ignore[assignment]
     """The sample nearest to each peak (int64, increasing)."""
     time_s: np.ndarray
     """Each peak's time from the first sample, refined between samples (float64)."""

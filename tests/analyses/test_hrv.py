@@ -63,6 +63,7 @@ def test_a_rat_needs_its_options():
         "rat", beats=simulate.ipfm_beats(600, rate_bpm=400, components=[(0.4, 0.02), (1.2, 0.02)]).beat_times
     )
     assert analyse(rat).summary == {}
+    assert "hrv.max_rate_bpm" in analyse(rat).reasons[0]
     found = analyse(
         rat, min_rate_bpm=200, max_rate_bpm=700, band_edges_hz=[0.01, 0.2, 0.75, 2.5], resample_hz=20
     )
@@ -93,3 +94,31 @@ def test_a_real_night_is_split_by_its_hypnogram(data):
 def test_wrong_options_are_refused_before_any_recording(options):
     with pytest.raises(ValueError, match=r"hrv\."):
         ANALYSIS.make_options(options)
+
+
+def rat_channel(label):
+    beats = simulate.ipfm_beats(800).beat_times
+    phase = np.interp(np.arange(800 * FS) / FS, beats, np.arange(len(beats))) % 1
+    wave = simulate.ecg(beats, FS) if label == "ECG" else np.exp(-(((phase - 0.3) / 0.12) ** 2))
+    return Channel(label, wave, FS * 400 / 75)
+
+
+@pytest.mark.filterwarnings("ignore:the heart seems")
+@pytest.mark.parametrize("label", ["ECG", "ABP"])
+def test_a_rats_signal_names_the_option_that_reads_it(label):
+    rat = Recording("rat", [rat_channel(label)])
+    refused = analyse(rat)
+    assert refused.summary == {}
+    assert "hrv.max_rate_bpm" in refused.reasons[0]
+    assert analyse(rat, max_rate_bpm=700).summary["hrv_mean_rr_ms"] == pytest.approx(150, abs=0.5)
+
+
+def test_random_beats_give_no_index():
+    found = analyse(Recording("night", beats=np.random.default_rng(0).exponential(0.9, 900).cumsum()))
+    assert set(found.summary) == {"hrv_beats", "hrv_removed_share"}
+    assert "poor quality" in found.reasons[0]
+
+
+def test_a_spectrum_from_a_small_part_of_the_night_says_so():
+    found = analyse(Recording("night", beats=BEATS[(BEATS < 400) | (BEATS % 100 > 10)]))
+    assert any("rests on 1 of 6 windows" in note for note in found.notes)
