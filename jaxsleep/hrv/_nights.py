@@ -45,11 +45,25 @@ def over_nights(
     rate_limits_bpm: tuple[float, float],
     max_gap_s: float,
 ) -> Result:
+    """`over_cleaned`, with each night's holes bridged."""
+
+    def bridged(beats: CleanBeats) -> Result:
+        return work(bridge(beats.time_s, beats.normal, max_gap_s))
+
+    return over_cleaned(bridged, failed, beat_times, gaps, rate_limits_bpm)
+
+
+def over_cleaned(
+    work: Callable[[CleanBeats], Result],
+    failed: Callable[[str], Result],
+    beat_times: Any,
+    gaps: Any,
+    rate_limits_bpm: tuple[float, float],
+) -> Result:
     """`work` on each cleaned night. A lone night's ValueError is raised; in a batch, `failed(reason)` stands in."""
 
     def one(times: Any, holes: Any) -> Result:
-        beats = clean(times, gaps=holes, rate_limits_bpm=rate_limits_bpm)
-        return work(bridge(beats.time_s, beats.normal, max_gap_s))
+        return work(clean(times, gaps=holes, rate_limits_bpm=rate_limits_bpm))
 
     def one_of_many(night: tuple[Any, Any]) -> Result:
         try:

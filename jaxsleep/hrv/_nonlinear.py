@@ -32,7 +32,7 @@ def dfa_exponent(spans: Spans, scales: tuple[int, ...]) -> np.ndarray:
     """The slope of log F(s) on log s in each group, from boxes that overlap by half."""
     padded, logs = np.append(spans.ms, np.zeros(max(scales))), []
     for scale in scales:
-        boxes = np.maximum(-(-(spans.count - scale) // (scale // 2)), 0)
+        boxes = np.maximum(-(-(spans.lengths - scale) // (scale // 2)), 0)
         starts = np.repeat(spans.first, boxes) + ranks(boxes) * (scale // 2)
         residual = sliding_window_view(padded, scale - 1)[starts + 1] @ _detrender(scale)
         variance = np.einsum("ij,ij->i", residual, residual) / scale

@@ -15,7 +15,7 @@ class Spans(NamedTuple):
     group: np.ndarray  # of each interval
     elapsed_s: np.ndarray  # from its span's start to the interval's end
     first: np.ndarray  # each span's place in `ms`
-    count: np.ndarray  # each span's number of intervals
+    lengths: np.ndarray  # each span's number of intervals
     groups: int
 
     @classmethod

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxsleep.beats import clean
+from jaxsleep.beats import CleanBeats
 from jaxsleep.dsp.checks import Backend, check_choice
+from jaxsleep.hrv._nights import over_cleaned
 from jaxsleep.hrv._nonlinear import LONG_SCALES, SHORT_SCALES, dfa_exponent, sample_entropy
 from jaxsleep.hrv._spans import Spans, quotient
 
@@ -37,7 +38,7 @@ def _sdann(spans: Spans) -> np.ndarray:
     """The SD of the means of each span's 5 min segments, of those at least half covered, if there are three."""
     known = ~np.isnan(spans.ms)
     segment = ((spans.elapsed_s[known] + _ROUNDING_MS / 1000) // _SEGMENT_S).astype(int)
-    span = np.repeat(np.arange(len(spans.count)), spans.count + 1)[known]
+    span = np.repeat(np.arange(len(spans.lengths)), spans.lengths + 1)[known]
     starts = np.flatnonzero(np.diff(segment, prepend=-1) | np.diff(span, prepend=-1))
     total, count = np.add.reduceat(spans.ms[known], starts), np.diff(starts, append=len(segment))
     means = np.where(total >= 500 * _SEGMENT_S, total / count, np.nan)
@@ -94,27 +95,34 @@ def time_indices(
     *,
     spans_s: ArrayLike | None = None,
     groups: ArrayLike | None = None,
+    gaps: Any = None,
+    rate_limits_bpm: tuple[float, float] = (24.0, 200.0),
     backend: Backend = "jax",
 ) -> TimeIndices:
     """Time-domain, Poincare and nonlinear indices of the normal-to-normal intervals. It cleans the beats first.
 
     One night gives numbers, and a list of nights gives arrays. With `spans_s`, rows of start and end, there is
     a value for each span, or for each number in `groups`, which pools spans such as those of one sleep stage.
+    `gaps` and `rate_limits_bpm` go to `beats.clean`. In a list, a night that it refuses has 0 `intervals` and NaN.
 
     >>> beat_times = np.cumsum(np.tile([0.98, 1.02], 100))
     >>> round(float(time_indices(beat_times).rmssd_ms), 3)
     40.0
     """
     check_choice(backend, "backend", ("jax", "numpy"))
-    if isinstance(beat_times, list | np.ndarray) and len(beat_times) and not np.isscalar(beat_times[0]):
-        nights = [
-            time_indices(night, spans_s=spans_s, groups=groups, backend=backend) for night in beat_times
-        ]
-        return TimeIndices(*map(np.array, zip(*nights, strict=True)))
-    beats = clean(beat_times)
-    if spans_s is not None:
-        return _indices(Spans.of(beats.time_s, beats.normal, *_checked_spans(spans_s, groups)), backend)
-    if groups is not None:
+    if spans_s is None and groups is not None:
         raise ValueError("groups pools spans, so it needs spans_s")
-    night = Spans.of(beats.time_s, beats.normal, np.array([[beats.time_s[0], np.inf]]), np.zeros(1, int))
-    return TimeIndices(*(values[0] for values in _indices(night, backend)))
+    chosen = None if spans_s is None else _checked_spans(spans_s, groups)
+
+    def work(beats: CleanBeats) -> TimeIndices:
+        if chosen:
+            return _indices(Spans.of(beats.time_s, beats.normal, *chosen), backend)
+        night = Spans.of(beats.time_s, beats.normal, np.array([[beats.time_s[0], np.inf]]), np.zeros(1, int))
+        return TimeIndices(*(values[0] for values in _indices(night, backend)))
+
+    def failed(_: str) -> TimeIndices:
+        shape = (chosen[1].max() + 1,) if chosen else ()
+        return TimeIndices(np.zeros(shape, int), *[np.full(shape, np.nan)] * (len(TimeIndices._fields) - 1))
+
+    found = over_cleaned(work, failed, beat_times, gaps, rate_limits_bpm)
+    return found._replace(intervals=found.intervals.astype(int))

@@ -103,3 +103,17 @@ def test_the_match_counter_lowers_for_cuda(assert_lowers_for_cuda):
 def test_bad_spans_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         hrv.time_indices(np.arange(100.0) * 0.9, **options)
+
+
+@pytest.mark.parametrize("spans", [None, [(0, 200), (200, 400)]])
+def test_a_refused_night_leaves_the_others_standing(spans):
+    good = night(2, 400)
+    found = hrv.time_indices((good, [1.0, 2.0]), spans_s=spans)
+    np.testing.assert_array_equal(found.rmssd_ms[0], hrv.time_indices(good, spans_s=spans).rmssd_ms)
+    assert np.isnan(found.rmssd_ms[1]).all()
+    assert not found.intervals[1].any()
+
+
+def test_gaps_and_rate_limits_reach_the_cleaning():
+    found = hrv.time_indices(np.arange(101) * 0.15, gaps=[(1.51, 1.52)], rate_limits_bpm=(200, 700))
+    assert (found.intervals, found.mean_rr_ms) == (99, pytest.approx(150))
