@@ -161,7 +161,8 @@ def compare_groups(
     import pandas as pd
     import scipy.stats
 
-    for name in [label, *(columns or [])]:
+    columns = [columns] if isinstance(columns, str) else [] if columns is None else list(columns)
+    for name in [label, *columns]:
         if name not in table.columns:
             raise ValueError(f"the table has no column {name!r}; it has {', '.join(map(str, table.columns))}")
     numeric = table.drop(columns=label).select_dtypes(["number", "bool"]).astype(float)

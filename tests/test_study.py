@@ -80,3 +80,9 @@ def test_with_two_groups_tukey_is_kruskal_wallis():
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("columns", ["lf_hf", pd.Index(["lf_hf"])])
+def test_columns_may_be_one_name_or_a_tables_own(columns):
+    table = pd.DataFrame({"label": list("aabb"), "lf_hf": [1, 2, 3, 4], "vlfn": [4, 3, 2, 1]})
+    assert study.compare_groups(table, columns=columns).overall["column"].tolist() == ["lf_hf"]
