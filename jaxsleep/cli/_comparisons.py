@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxsleep import hrv, montecarlo, periodicity, simulate
+from jaxsleep import beats, hrv, montecarlo, periodicity, simulate
 from jaxsleep.dsp import filters
 from jaxsleep.dsp.transforms import Basis
 from jaxsleep.reference import clusters as reference_clusters
@@ -74,8 +74,8 @@ def _clusters(rng: np.random.Generator) -> Pair:
 
 
 def _heart(rng: np.random.Generator) -> Pair:
-    beats = simulate.cyclic_beats(3600, stretches=[(600, 1200)], seed=rng).beat_times
-    cycles = partial(periodicity.heart_cycles, beats)
+    times = simulate.cyclic_beats(3600, stretches=[(600, 1200)], seed=rng).beat_times
+    cycles = partial(periodicity.heart_cycles, times)
     return cycles().statistic, cycles(backend="numpy").statistic
 
 
@@ -85,9 +85,29 @@ def _breathing(rng: np.random.Generator) -> Pair:
     return cycles().statistic, cycles(backend="numpy").statistic
 
 
+def _intervals(find: Callable[..., beats.Beats], x: np.ndarray, fs: float) -> Pair:
+    return np.diff(find(x, fs).time_s), np.diff(find(x, fs, backend="numpy").time_s)
+
+
+def _ecg_beats(rng: np.random.Generator) -> Pair:
+    return _intervals(beats.find, simulate.ecg(rng.normal(0.9, 0.03, 100).cumsum(), 100, seed=rng), 100)
+
+
+def _pulse_beats(rng: np.random.Generator) -> Pair:
+    phase = np.interp(np.arange(8000) / 100, rng.normal(0.9, 0.03, 100).cumsum(), np.arange(100)) % 1
+    return _intervals(
+        beats.find_pulses, np.exp(-(((phase - 0.3) / 0.1) ** 2)) + rng.normal(0, 0.01, 8000), 100
+    )
+
+
+def _sample_entropy(rng: np.random.Generator) -> Pair:
+    indices = partial(hrv.time_indices, rng.normal(0.9, 0.02, 1000).cumsum())
+    return [indices().sample_entropy], [indices(backend="numpy").sample_entropy]
+
+
 def _heart_timing(order: int, rng: np.random.Generator) -> Pair:
-    beats = simulate.ipfm_beats(900, ectopic=0.01, seed=rng).beat_times
-    return hrv.resample(beats, "ht", order).values, hrv.resample(beats, "ht", order, backend="numpy").values
+    times = simulate.ipfm_beats(900, ectopic=0.01, seed=rng).beat_times
+    return hrv.resample(times, "ht", order).values, hrv.resample(times, "ht", order, backend="numpy").values
 
 
 def _hrv_spectrum(method: Any, rng: np.random.Generator) -> Pair:
@@ -125,6 +145,9 @@ COMPARISONS = [
     Comparison("movement clusters", _clusters, 5e-3),  # rounding may move an edge by one step of 1 s
     Comparison("cyclic heart rate", _heart, 1e-4),
     Comparison("waxing and waning breathing", _breathing, 1e-4),
+    Comparison("beats of an ECG", _ecg_beats, 1e-4),
+    Comparison("beats of a pulse wave", _pulse_beats, 1e-4),
+    Comparison("sample entropy", _sample_entropy, 1e-3),  # rounding may move a pair across the tolerance
     Comparison("heart timing, cubic spline", partial(_heart_timing, 3), 1e-5),
     Comparison("heart timing, order 14", partial(_heart_timing, 14), 1e-3),
     Comparison("HRV spectrum, Welch", partial(_hrv_spectrum, "welch"), 1e-4),
