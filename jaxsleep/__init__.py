@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxsleep import beats, cohort, hrv, montecarlo, periodicity, reference, simulate, study
+    from jaxsleep import beats, cohort, hrv, montecarlo, periodicity, reference, simulate, study, waves
     from jaxsleep.io import Recording, read
 
 __version__ = "0.1.0"
@@ -19,6 +19,7 @@ __all__ = [
     "reference",
     "simulate",
     "study",
+    "waves",
 ]
 
 _FROM_IO = ("Recording", "read")

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxsleep.analyses._analysis import Analysis, Findings, Part, check_known
 from jaxsleep.analyses._context import Context
+from jaxsleep.analyses._epochs import STAGES
 from jaxsleep.analyses._heartbeats import HUMAN_RATES_BPM, SOURCES
 
 if TYPE_CHECKING:
@@ -20,7 +21,6 @@ _TIME = (
     *("intervals", "mean_rr_ms", "sdnn_ms", "sdann_ms", "rmssd_ms", "pnn50_percent", "triangular_index"),
     *("sd1_ms", "sd2_ms", "dfa_alpha1", "dfa_alpha2", "sample_entropy"),
 )
-_STAGES = ("W", "N1", "N2", "N3", "R")
 _SHARE_IN_STAGE = 0.8
 _MOST_REMOVED = 0.2
 _NO_RHYTHM = 0.5
@@ -96,7 +96,7 @@ def _run(recording: Recording, options: Options, context: Context) -> Findings:
                 ],
                 list(heart.notes),
             )
-    if recording.stages is not None and np.isin(recording.stages.label, _STAGES).any():
+    if recording.stages is not None and np.isin(recording.stages.label, STAGES).any():
         found.tables["hrv_stages"] = _by_stage(recording.stages, beats, windows, options, context)
     return found
 
@@ -144,7 +144,7 @@ def _by_stage(
 ) -> dict[str, Any]:
     from jaxsleep import hrv
 
-    names = [name for name in _STAGES if name in stages.label]
+    names = [name for name in STAGES if name in stages.label]
     runs = [_runs(stages, name) for name in names]
     groups = np.repeat(np.arange(len(names)), [len(each) for each in runs])
     powers, counts = np.full((3, len(names)), np.nan), np.zeros(len(names), int)

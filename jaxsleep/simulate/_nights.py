@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxsleep.simulate._eeg import eeg
+from jaxsleep.simulate._eog import eog
 from jaxsleep.simulate._heart import ecg, ipfm_beats
 from jaxsleep.simulate._movement import bed_sensor
 from jaxsleep.simulate._rhythms import cyclic_beats, waxing_breathing
@@ -130,7 +132,23 @@ def _raw_ecg(seed: int) -> Night:
     return Night("raw-ecg", planted, (Signal("ECG", signal, fs, "mV"),))
 
 
-_NIGHTS = (_cyclic_heart, _steady_heart, _restless, _calm, _raw_ecg)
+def _brain_and_eyes(seed: int) -> Night:
+    minutes, fs = 120, 128.0
+    brain = eeg(60 * minutes, fs, slow_waves=5 * minutes, seed=seed)
+    eyes = eog(60 * minutes, fs, rapid=2 * minutes, slow=minutes // 2, blinks=minutes, seed=seed + 1)
+    planted = (
+        Planted("slow waves a minute", 5, "waves_slow_waves_per_min"),
+        Planted("rapid eye movements a minute", 2, "waves_rapid_eye_movements_per_min"),
+        Planted("slow eye movements a minute", 0.5, "waves_slow_eye_movements_per_min"),
+        Planted("blinks a minute", 1, "waves_blinks_per_min"),
+    )
+    channels = {"C3-M2": brain.signal, "E1-M2": eyes.left, "E2-M2": eyes.right}
+    return Night(
+        "brain-and-eyes", planted, tuple(Signal(label, x, fs, "uV") for label, x in channels.items())
+    )
+
+
+_NIGHTS = (_cyclic_heart, _steady_heart, _restless, _calm, _raw_ecg, _brain_and_eyes)
 
 
 def demo_nights(seed: int = 0) -> Iterator[Night]:

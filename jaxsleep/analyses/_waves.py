@@ -1,0 +1,231 @@
+"""EEG band powers and slow waves, and eye events: for the night, each 30 s epoch and each sleep stage."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxsleep.analyses._analysis import Analysis, Findings, Part, check_known
+from jaxsleep.analyses._context import Context
+from jaxsleep.analyses._electrodes import choose_eyes, microvolts
+from jaxsleep.analyses._epochs import STAGES, Epochs
+
+if TYPE_CHECKING:
+    from jaxsleep.io import Channel, Recording
+
+_POWERS = tuple(f"{band}_uv2" for band in ("slow", "delta", "theta", "alpha", "sigma", "beta"))
+_EEG = (*_POWERS, "slow_waves_per_min", "slow_wave_share")
+_SLOW_WAVES = {
+    **{name: name for name in ("onset_s", "trough_s", "peak_s", "duration_s", "negative_s", "positive_s")},
+    **{name: name for name in ("negative_uv", "positive_uv", "negative_peaks", "positive_peaks")},
+    "peak_to_peak": "peak_to_peak_uv",
+    "down_slope": "down_slope_uv_s",
+    "up_slope": "up_slope_uv_s",
+}
+_EYE_KINDS = {"rapid": "rapid_eye_movements", "slow": "slow_eye_movements", "blinks": "blinks"}
+_EOG = tuple(f"{kind}_per_min" for kind in _EYE_KINDS.values())
+_EYE_EVENTS = {
+    **{name: name for name in ("onset_s", "peak_s", "duration_s", "first_deflection_s", "direction")},
+    "amplitude": "amplitude_uv",
+    "peak_velocity": "peak_velocity_uv_s",
+    "peak_acceleration": "peak_acceleration_uv_s2",
+}
+_N3_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Options:
+    preset: str = "yasa"
+    """The criteria for slow waves: yasa or aasm. The share of time in slow waves always follows aasm."""
+    eeg_channels: int = 8
+    """The most EEG channels to analyse, the preferred ones first."""
+
+    def __post_init__(self) -> None:
+        check_known(self.preset, ("yasa", "aasm"), "waves.preset")
+        if self.eeg_channels < 1:
+            raise ValueError(f"waves.eeg_channels must be at least 1, not {self.eeg_channels}")
+
+
+class _Measures(NamedTuple):
+    """Each measure as an amount and the weight that it is per, in every epoch, so that any epochs can be pooled."""
+
+    epochs: Epochs
+    usable_s: np.ndarray
+    parts: dict[str, tuple[np.ndarray, np.ndarray]]
+
+    def pooled(self, members: np.ndarray) -> dict[str, np.ndarray]:
+        """One value for each row of `members`, a mask of epochs."""
+        return {
+            name: _quotient(members @ amount, members @ weight)
+            for name, (amount, weight) in self.parts.items()
+        }
+
+    def of_night(self, signal: str) -> dict[str, float]:
+        night = self.pooled(np.ones((1, len(self.usable_s))))
+        unusable = 1 - self.usable_s.sum() / self.epochs.edges_s[-1]
+        return {f"waves_{name}": value[0] for name, value in night.items()} | {
+            f"waves_{signal}_unusable_share": unusable
+        }
+
+    def by_epoch(self) -> dict[str, np.ndarray]:
+        values = {name: _quotient(*part).astype(np.float32) for name, part in self.parts.items()}
+        return {
+            "onset_s": self.epochs.edges_s[:-1],
+            "stage": self.epochs.stage,
+            "usable_s": self.usable_s,
+            **values,
+        }
+
+    def by_stage(self) -> dict[str, np.ndarray]:
+        names = np.array([name for name in STAGES if name in self.epochs.stage], str)
+        members = names[:, None] == self.epochs.stage
+        return {"stage": names, "usable_s": members @ self.usable_s, **self.pooled(members)}
+
+
+def _quotient(amount: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    return amount / np.where(weight > 0, weight, np.nan)
+
+
+def _usable_s(epochs: Epochs, unusable: np.ndarray) -> np.ndarray:
+    usable_s = (np.diff(epochs.edges_s) - epochs.covered_s(unusable)).round(6)
+    if usable_s.sum() < 1:
+        raise ValueError("it is flat, clipped or missing throughout")
+    return usable_s
+
+
+def _stacked(tables: list[dict[str, Any]]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
+def _labelled(column: str, label: str, table: dict[str, Any]) -> dict[str, Any]:
+    return {column: np.full(len(next(iter(table.values()))), label), **table}
+
+
+def _measure_eeg(
+    x: np.ndarray, channel: Channel, options: Options, context: Context
+) -> tuple[Any, _Measures]:
+    from jaxsleep import waves
+
+    fs, backend, epochs = channel.fs, context.backend, Epochs.of(context.recording, channel.duration_s)
+    aasm = waves.slow_waves(x, fs, preset="aasm", backend=backend)
+    events = aasm if options.preset == "aasm" else waves.slow_waves(x, fs, backend=backend)
+    usable_s = _usable_s(epochs, events.unusable)
+    bands = {name: band for name, band in waves.BANDS.items() if band[1] <= fs / 2}
+    segments = waves.short_time_dft(x, fs, max_hz=max(high for _, high in bands.values()), backend=backend)
+    powers, time_s, half = waves.band_powers(segments, bands), segments.time_s, segments.segment_s / 2
+    starts, ends = events.unusable.T
+    whole = np.searchsorted(starts, time_s + half) == np.searchsorted(ends, time_s - half, side="right")
+    count, nothing = epochs.total(time_s[whole]), np.zeros(len(usable_s))
+    parts = dict.fromkeys(_POWERS, (nothing, nothing))
+    parts |= {
+        f"{name}_uv2": (epochs.total(time_s[whole], np.asarray(power)[whole]), count)
+        for name, power in powers.items()
+    }
+    parts["slow_waves_per_min"] = (epochs.total(events.trough_s), usable_s / 60)
+    in_waves_s = epochs.covered_s(np.stack([aasm.onset_s, aasm.onset_s + aasm.duration_s], 1))
+    parts["slow_wave_share"] = (in_waves_s, usable_s)
+    return events, _Measures(epochs, usable_s, parts)
+
+
+def _eeg(recording: Recording, options: Options, context: Context) -> Findings:
+    found, channels = Findings(), recording.with_role("eeg")
+    tables: dict[str, list[dict[str, Any]]] = {
+        "waves_slow_waves": [],
+        "waves_eeg_epochs": [],
+        "waves_eeg_stages": [],
+    }
+    if len(channels) > options.eeg_channels:
+        found.notes.append(
+            f"analysed {options.eeg_channels} of {len(channels)} EEG channels (see waves.eeg_channels)"
+        )
+    for channel in channels[: options.eeg_channels]:
+        try:
+            events, measures = _measure_eeg(microvolts(channel, found.notes), channel, options, context)
+        except ValueError as error:
+            found.reasons.append(f"{channel.label!r}: {error}")
+            continue
+        by_epoch = measures.by_epoch()
+        if not found.summary:
+            share = by_epoch["slow_wave_share"][measures.usable_s > 0]
+            found.summary = measures.of_night("eeg") | {"waves_n3_rule_share": np.mean(share >= _N3_SHARE)}
+            found.notes += [f"the summary is of {channel.label!r}"] if len(channels) > 1 else []
+            if lacking := [name for name in _POWERS if np.isnan(found.summary[f"waves_{name}"])]:
+                found.notes.append(f"{channel.fs:g} Hz is too low a rate for {', '.join(lacking)}")
+        shapes = {column: getattr(events, name) for name, column in _SLOW_WAVES.items()}
+        for rows, table in zip(tables.values(), (shapes, by_epoch, measures.by_stage()), strict=True):
+            rows.append(_labelled("channel", channel.label, table))
+    found.tables = {name: _stacked(rows) for name, rows in tables.items() if rows}
+    if recording.stages is None:
+        found.tables.pop("waves_eeg_stages", None)
+    return found
+
+
+def _eog(recording: Recording, options: Options, context: Context) -> Findings:
+    from jaxsleep import waves
+
+    found, channels = Findings(), recording.with_role("eog")
+    epochs = Epochs.of(recording, channels[0].duration_s)
+    usable_s, nothing = np.diff(epochs.edges_s), np.zeros(len(epochs.stage))
+    parts, tables = dict.fromkeys(_EOG, (nothing, nothing)), []
+    for eyes in choose_eyes(channels, found.notes):
+        try:
+            left, right = (each and microvolts(each, found.notes) for each in eyes[:2])
+            events = waves.eye_events(
+                left, right, eyes.left.fs, lone_channel=eyes.lone, backend=context.backend
+            )
+            own_s = _usable_s(epochs, events.unusable)
+        except ValueError as error:
+            found.reasons.append(f"{' and '.join(repr(each.label) for each in eyes[:2] if each)}: {error}")
+            continue
+        usable_s = np.minimum(usable_s, own_s)
+        for field, kind in _EYE_KINDS.items():
+            if (table := getattr(events, field)) is not None:
+                parts[f"{kind}_per_min"] = (epochs.total(table.peak_s), own_s / 60)
+                shapes = {column: getattr(table, name) for name, column in _EYE_EVENTS.items()}
+                tables.append(_labelled("kind", field.removesuffix("s"), shapes))
+    if not tables:
+        return found
+    if len(tables) < len(_EYE_KINDS):
+        found.notes.append("a horizontal channel alone shows no blinks, and a vertical one no movements")
+    measures, rows = _Measures(epochs, usable_s, parts), _stacked(tables)
+    order = np.argsort(rows["peak_s"], kind="stable")
+    found.summary = measures.of_night("eog")
+    found.tables = {
+        "waves_eye_events": {name: column[order] for name, column in rows.items()},
+        "waves_eog_epochs": measures.by_epoch(),
+    }
+    if recording.stages is not None:
+        found.tables["waves_eog_stages"] = measures.by_stage()
+    return found
+
+
+ANALYSIS = Analysis(
+    "waves",
+    Options,
+    parts=(
+        Part(
+            "eeg",
+            needs=("eeg",),
+            run=_eeg,
+            columns=tuple(f"waves_{name}" for name in (*_EEG, "n3_rule_share", "eeg_unusable_share")),
+            tables={
+                "waves_slow_waves": ("channel", *_SLOW_WAVES.values()),
+                "waves_eeg_epochs": ("channel", "onset_s", "stage", "usable_s", *_EEG),
+                "waves_eeg_stages": ("channel", "stage", "usable_s", *_EEG),
+            },
+        ),
+        Part(
+            "eog",
+            needs=("eog",),
+            run=_eog,
+            columns=tuple(f"waves_{name}" for name in (*_EOG, "eog_unusable_share")),
+            tables={
+                "waves_eye_events": ("kind", *_EYE_EVENTS.values()),
+                "waves_eog_epochs": ("onset_s", "stage", "usable_s", *_EOG),
+                "waves_eog_stages": ("stage", "usable_s", *_EOG),
+            },
+        ),
+    ),
+)
