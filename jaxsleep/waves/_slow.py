@@ -71,7 +71,9 @@ def _candidates(segments: Segments, gain: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def _select(segments: Segments, gain: np.ndarray, limits: dict[str, Range], avoid: np.ndarray) -> dict:
+def _select(
+    segments: Segments, gain: np.ndarray, limits: dict[str, Range], avoid: np.ndarray
+) -> dict[str, np.ndarray]:
     found = _candidates(segments, gain)
     keep = ~overlaps(avoid, found["onset_s"], found["onset_s"] + found["duration_s"])
     for name, allowed in limits.items():
