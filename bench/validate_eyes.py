@@ -25,6 +25,7 @@ def agreement(left, right, theirs):
     rows = []
     for name, channels, options in [
         ("defaults", (left, right), {}),
+        ("least amplitude 45 µV", (left, right), {"amplitude": (45, 325)}),
         ("no deflection criteria", (left, right), {"min_deflection": 0, "max_first_deflection_s": 10}),
         ("one channel, (left - right)/2", ((left - right) / 2, None), {}),
     ]:

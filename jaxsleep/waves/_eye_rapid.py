@@ -7,7 +7,7 @@ from jaxtyping import ArrayLike
 
 from jaxsleep.dsp.checks import Backend, check_positive
 from jaxsleep.waves import _eye_shapes as shapes
-from jaxsleep.waves._eye_traces import RATE, SMOOTH, EyeTraces, eye_traces, horizontal
+from jaxsleep.waves._eye_traces import RATE, EyeTraces, eye_traces, horizontal
 
 _EDGE = 0.2  # a deflection lasts while its velocity exceeds this share of the greatest
 _LAG_S = 0.4  # a deflection is steepest at most this long before the peak that it leads to
@@ -72,7 +72,7 @@ def rapid_eye_movements(
     # A zero-phase high-pass puts a mirrored lobe on either side of a movement, so the deflection is
     # measured without it.
     reach = round(min(longest, 10 * RATE) + _LAG_S * RATE) + 2
-    smooth = direction[:, None] * shapes.patches(horizontal(traces.value(SMOOTH)), at, reach, reach)
+    smooth = direction[:, None] * shapes.patches(traces.gaze, at, reach, reach)
     slope = np.diff(smooth, axis=1)  # column i lies at i + 1/2
     lag = round(_LAG_S * RATE)
     steepest = reach - lag + slope[:, reach - lag : reach].argmax(1)

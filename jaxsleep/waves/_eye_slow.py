@@ -7,7 +7,7 @@ from jaxtyping import ArrayLike
 
 from jaxsleep.dsp.checks import Backend, check_positive
 from jaxsleep.waves import _eye_shapes as shapes
-from jaxsleep.waves._eye_traces import RATE, SMOOTH, EyeTraces, eye_traces, horizontal
+from jaxsleep.waves._eye_traces import RATE, EyeTraces, eye_traces, horizontal
 
 _SLOW = (0.0, 1.0)
 _STEP = 4  # the slow curve needs only every fourth sample
@@ -86,7 +86,7 @@ def slow_eye_movements(
 
     lag = round(_JUMP_S * RATE)
     first, span = np.floor(start).astype(int) - lag // 2, np.ceil(end - start)
-    smooth = shapes.patches(horizontal(traces.value(SMOOTH)), first, 0, int(span.max(initial=0)) + lag)
+    smooth = shapes.patches(traces.gaze, first, 0, int(span.max(initial=0)) + lag)
     change = np.abs(smooth[:, lag:] - smooth[:, :-lag])
     jump = shapes.pick(change, shapes.highest(change, 0 * span, span)) / height
     keep = jump <= max_jump

@@ -1,5 +1,6 @@
 """One DFT of the EOG, and the curves that the eye detectors draw from it."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -14,20 +15,21 @@ from jaxsleep.waves._usable import _merged, bridged, check_microvolts, overlaps,
 
 RATE = 32  # Hz, of the whole-night curves; the detectors count positions in its samples
 FINE_RATE = 128  # Hz, around events
-SMOOTH = (0.0, 5.0)
+_SMOOTH_HZ = 5.0
 _SEGMENT_S = 2.0
 _WIDE_HZ = 25.0
 _NARROW_HZ = 10.0
 _MARGIN_S = 0.5  # this close to a gap or an end, the curves are partly made up
 
-Combine = Callable[[np.ndarray], np.ndarray]
+Channels = np.ndarray | list[np.ndarray]
+Combine = Callable[[Channels], np.ndarray]
 
 
-def horizontal(channels: np.ndarray) -> np.ndarray:
+def horizontal(channels: Channels) -> np.ndarray:
     return (channels[0] - channels[1]) / 2 if len(channels) == 2 else channels[0]
 
 
-def vertical(channels: np.ndarray) -> np.ndarray:
+def vertical(channels: Channels) -> np.ndarray:
     return (channels[0] + channels[1]) / 2 if len(channels) == 2 else channels[0]
 
 
@@ -47,6 +49,19 @@ class EyeTraces:
             )
         return self._values[*band, rate]
 
+    def _combined(self, combine: Combine, rows: Any, bins: slice) -> Segments:
+        like = self._channels[0]
+        real = combine([each.real[rows, bins] for each in self._channels])
+        imag = combine([each.imag[rows, bins] for each in self._channels])
+        duration_s = (len(real) - HOPS + 1) * _SEGMENT_S / HOPS
+        return Segments(real, imag, like.fs, _SEGMENT_S, duration_s, like.backend)
+
+    @functools.cached_property
+    def gaze(self) -> np.ndarray:
+        """The horizontal curve from 0 to 5 Hz, for the whole recording."""
+        low = self._combined(horizontal, slice(None), slice(round(_SMOOTH_HZ * _SEGMENT_S) + 1))
+        return curves(low, out_fs=RATE, which="value").value
+
     def usable(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Whether each event is clear of the unusable spans and of the recording's ends."""
         start_s, end_s = start / RATE - _MARGIN_S, end / RATE + _MARGIN_S
@@ -60,16 +75,11 @@ class EyeTraces:
 
         A hop depends on four segments only, so those that the events need are laid end to end.
         """
-        like, per_hop = self._channels[0], round(FINE_RATE * _SEGMENT_S / HOPS)
-        count = len(like.real)
+        count, per_hop = len(self._channels[0].real), round(FINE_RATE * _SEGMENT_S / HOPS)
         low, high = (np.clip(each // per_hop, 0, count - HOPS) for each in (first, last))
         depth = np.bincount(low, minlength=count + 1) - np.bincount(high + HOPS, minlength=count + 1)
         rows = np.flatnonzero(depth.cumsum())
-        real = combine(np.stack([each.real[rows] for each in self._channels]))
-        imag = combine(np.stack([each.imag[rows] for each in self._channels]))
-        duration_s = (len(rows) - HOPS + 1) * _SEGMENT_S / HOPS
-        joined = Segments(real, imag, like.fs, _SEGMENT_S, duration_s, like.backend)
-        found = curves(joined, out_fs=FINE_RATE, which=which)
+        found = curves(self._combined(combine, rows, slice(None)), out_fs=FINE_RATE, which=which)
         return [getattr(found, curve) for curve in which], first + (
             np.searchsorted(rows, low) - low
         ) * per_hop

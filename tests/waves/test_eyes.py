@@ -161,6 +161,12 @@ def test_an_unusable_stretch_spoils_only_itself(eog, found, filler):
         assert near(base.peak_s[abs(base.peak_s - 250) > 55], table.peak_s, 0.02).all()
 
 
+def test_events_at_the_very_ends_are_left_out():
+    wave = 150 * (bump(0.1, 0.25, 0.1) + bump(0.1, 0.25) + bump(0.1, 0.25, 59.5))
+    assert counts(wave, wave) == [0, 0, 1]
+    assert counts(wave, -wave) == [1, 0, 0]
+
+
 def test_a_dead_channel_gives_no_events_and_says_why(eog):
     other = waves.eye_events(eog.left, np.full_like(eog.right, np.nan), FS)
     assert [len(table.peak_s) for table in other[:3]] == [0, 0, 0]
