@@ -4,7 +4,19 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxsleep import beats, cohort, hrv, montecarlo, periodicity, reference, simulate, study, waves
+    from jaxsleep import (
+        beats,
+        cohort,
+        cycles,
+        hrv,
+        montecarlo,
+        periodicity,
+        pressure,
+        reference,
+        simulate,
+        study,
+        waves,
+    )
     from jaxsleep.io import Recording, read
 
 __version__ = "0.1.0"
@@ -12,9 +24,11 @@ __all__ = [
     "Recording",
     "beats",
     "cohort",
+    "cycles",
     "hrv",
     "montecarlo",
     "periodicity",
+    "pressure",
     "read",
     "reference",
     "simulate",

@@ -11,7 +11,7 @@ from jaxsleep.waves import _eye_shapes as shapes
 from jaxsleep.waves._curves import Curve, curves
 from jaxsleep.waves._hops import HOPS
 from jaxsleep.waves._segments import Segments, short_time_dft
-from jaxsleep.waves._usable import _merged, bridged, check_microvolts, overlaps, unusable_spans
+from jaxsleep.waves._usable import bridged, check_microvolts, merged, overlaps, unusable_spans
 
 RATE = 32  # Hz, of the whole-night curves; the detectors count positions in its samples
 FINE_RATE = 128  # Hz, around events
@@ -125,4 +125,4 @@ def eye_traces(left_uv: Any, right_uv: Any, fs: float, backend: Backend) -> EyeT
         short_time_dft(bridged(x, fs, own), fs, segment_s=_SEGMENT_S, max_hz=max_hz, backend=backend)
         for x, own in zip(signals, spans, strict=True)
     ]
-    return EyeTraces(channels, _merged(np.concatenate(spans)))
+    return EyeTraces(channels, merged(np.concatenate(spans)))

@@ -15,7 +15,7 @@ def _runs(mask: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
-def _merged(spans: np.ndarray) -> np.ndarray:
+def merged(spans: np.ndarray) -> np.ndarray:
     spans = spans[np.argsort(spans[:, 0])]
     reach = np.maximum.accumulate(spans[:, 1])
     first = np.ones(len(spans), bool)
@@ -60,7 +60,7 @@ def unusable_spans(x: np.ndarray, fs: float) -> np.ndarray:
     held = held[held[:, 1] - held[:, 0] >= np.maximum(shortest, 3)]
     found = np.concatenate([held, _runs(np.isnan(values))])
     found = np.stack([index[found[:, 0]], index[found[:, 1] - 1] + 1], axis=1)
-    return _merged(np.concatenate([found, dead])) / fs
+    return merged(np.concatenate([found, dead])) / fs
 
 
 def overlaps(spans: np.ndarray, start_s: np.ndarray, end_s: np.ndarray) -> np.ndarray:
