@@ -19,7 +19,7 @@ def short_time_dft(x: np.ndarray, fs: float, segment_s: float, count: int, bins:
     """(4/N) Σ w (x - μ) exp(-iωτ) for each segment and bin, with the weighted mean μ in bin 0."""
     size = fs * segment_s
     margin = math.ceil(size)
-    x = np.pad(np.where(np.isfinite(x), x, np.nan).astype(float), margin, "reflect", reflect_type="odd")
+    x = np.pad(np.where(np.isfinite(x), x, np.nan).astype(float), margin, "reflect")
     omega = 2 * np.pi * np.arange(bins) / segment_s
     result = np.empty((count, bins), complex)
     for m in range(count):

@@ -118,7 +118,9 @@ def curves(
     backend = check_segments(segments, backend)
     check_choice(method, "method", ("overlap-add", "nearest"))
     wanted = [which] if isinstance(which, str) else list(which)
-    for curve in wanted or [None]:
+    if not wanted:
+        raise ValueError("which must name at least one curve")
+    for curve in wanted:
         check_choice(curve, "which", CURVES)
     if times is not None and out_fs is not None:
         raise ValueError("give out_fs or times, not both")

@@ -60,10 +60,10 @@ def rotate(real: Array, imag: Array, shift: Array) -> tuple[Array, Array]:
     return real * cos - imag * sin, real * sin + imag * cos
 
 
-def add_turned(real: list[Array], imag: list[Array], first: int) -> tuple[Array, Array]:
+def add_turned(terms: list[tuple[Array, Array]], first: int) -> tuple[Array, Array]:
     """The sum over j of term j, with bin k times (-i)^(k (first + j)): a delay of `first + j` hops."""
-    total_real = total_imag = jnp.zeros_like(real[0])
-    for j, (a, b) in enumerate(zip(real, imag, strict=True)):
+    total_real = total_imag = jnp.zeros_like(terms[0][0])
+    for j, (a, b) in enumerate(terms):
         turn = np.array([1, -1j, -1, 1j])[np.arange(a.shape[-1]) * (first + j) % HOPS][None]
         cos, sin = turn.real.astype(a.dtype), turn.imag.astype(a.dtype)
         total_real, total_imag = total_real + a * cos, total_imag + b * cos

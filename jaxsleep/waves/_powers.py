@@ -59,10 +59,12 @@ def band_powers(
     edges = np.array([check_kept(band, segments, f"band {name!r}") for name, band in bands.items()])
     dtype = float_type(segments.real)
     weights = _weights(segments, edges).astype(dtype)
+    powers: Array | np.ndarray
     if backend == "numpy":
         from jaxsleep.reference import waves as reference
 
-        powers = reference.band_powers(segments.real + 1j * segments.imag, segments.segment_s, edges)
+        coefficients = np.asarray(segments.real + 1j * segments.imag)
+        powers = reference.band_powers(coefficients, segments.segment_s, edges)
     elif is_traced(segments.real):
         powers = weigh(segments.real, segments.imag, weights)
     else:

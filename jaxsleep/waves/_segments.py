@@ -123,18 +123,18 @@ def transform(
     if lag is not None:
         real, imag = rotate(real, imag, -lag)
     count = len(blocks) - HOPS + 1
-    real, imag = add_turned(*([part[j : j + count] for j in range(HOPS)] for part in (real, imag)), first=-2)
+    real, imag = add_turned([(real[j : j + count], imag[j : j + count]) for j in range(HOPS)], first=-2)
     real, imag = product(real, window_real), product(imag, window_imag)
     return real + jnp.where(jnp.arange(real.shape[1]) == 0, mean, 0)[None], imag
 
 
 def _stretch(x: Any, start: int, stop: int, xp: Any) -> Any:
-    """`x[start:stop]`, continued past its ends by point reflection and then by a constant."""
+    """`x[start:stop]`, continued past its ends by mirroring, which keeps the local mean."""
     parts, last = [x[max(start, 0) : stop]], len(x) - 1
     if start < 0:
-        parts.insert(0, x[0] + (x[0] - x[np.minimum(np.arange(-start, 0, -1), last)]))
+        parts.insert(0, x[np.minimum(np.arange(-start, 0, -1), last)])
     if stop > len(x):
-        parts.append(x[-1] + (x[-1] - x[np.maximum(last - np.arange(1, stop - last), 0)]))
+        parts.append(x[np.maximum(last - np.arange(1, stop - last), 0)])
     return parts[0] if len(parts) == 1 else xp.concatenate(parts)
 
 
@@ -196,7 +196,7 @@ def short_time_dft(
 
     With τ the time from the centre, N = fs · segment_s and ω = 2πk / segment_s, bin k holds
     (4/N) Σ w(τ) (x - μ) exp(-iωτ), and bin 0 the weighted mean μ. N need not be whole. Only the bins
-    that `max_hz` needs are computed (by default, all). The ends are continued by point reflection, and
+    that `max_hz` needs are computed (by default, all). The ends are mirrored, and
     a segment that holds a NaN is NaN.
 
     >>> time = np.arange(1000) / 100

@@ -61,8 +61,8 @@ def sample_hops(
 ) -> list[Array]:
     """For each table, the samples of each hop."""
     count = len(real) - HOPS + 1
-    parts = _windowed(real, imag, gain)
-    real, imag = add_turned(*([part[j : j + count] for j in range(HOPS)] for part in parts), first=-1)
+    real, imag = _windowed(real, imag, gain)
+    real, imag = add_turned([(real[j : j + count], imag[j : j + count]) for j in range(HOPS)], first=-1)
     if lag is not None:
         real, imag = rotate(real, imag, lag)
     both = jnp.concatenate([real, imag], axis=1)
@@ -81,8 +81,8 @@ def sample_times(
 ) -> list[Array]:
     """Each derivative at times `shift` segments into a hop, from the four segments that cover the hop."""
     if not nearest:
-        parts = _windowed(real, imag, gain)
-        real, imag = add_turned(*([part[:, j] for j in range(HOPS)] for part in parts), first=-1)
+        real, imag = _windowed(real, imag, gain)
+        real, imag = add_turned([(real[:, j], imag[:, j]) for j in range(HOPS)], first=-1)
         real, imag = rotate(real, imag, shift)
         return [_derivative(real, imag, order, segment_s) for order in orders]
 
