@@ -5,6 +5,7 @@ from jaxsleep.simulate._eog import eog, plant_eye_events
 from jaxsleep.simulate._heart import ecg, ipfm_beats
 from jaxsleep.simulate._movement import bed_sensor, burst_night
 from jaxsleep.simulate._nights import demo_nights
+from jaxsleep.simulate._pressure import pressure_night
 from jaxsleep.simulate._rhythms import cyclic_beats, waxing_breathing
 
 __all__ = [
@@ -18,5 +19,6 @@ __all__ = [
     "ipfm_beats",
     "plant_eye_events",
     "plant_slow_waves",
+    "pressure_night",
     "waxing_breathing",
 ]
