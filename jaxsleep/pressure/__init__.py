@@ -1,0 +1,19 @@
+"""Beat-to-beat blood pressure: its segmentation, and the features that mark apnea."""
+
+from jaxsleep.pressure._critical import critical_curve
+from jaxsleep.pressure._features import PAPER_MEAN_LENGTH, PAPER_MEAN_VARIANCE, PAPER_S_STAR, features
+from jaxsleep.pressure._segment import LargestDistance, Segmentation, largest_distance, segment
+from jaxsleep.pressure._significance import s_star_test
+
+__all__ = [
+    "PAPER_MEAN_LENGTH",
+    "PAPER_MEAN_VARIANCE",
+    "PAPER_S_STAR",
+    "LargestDistance",
+    "Segmentation",
+    "critical_curve",
+    "features",
+    "largest_distance",
+    "s_star_test",
+    "segment",
+]
