@@ -58,9 +58,12 @@ def segment(
     """
     check_choice(backend, "backend", ("jax", "numpy"))
     min_length = check_count(min_length, "min_length")
-    if critical is None:
-        check_choice(confidence, "without `critical`, confidence", tuple(PAPER_CURVES))
+    if critical is None and confidence in PAPER_CURVES:
         critical = partial(paper_critical, confidence=confidence)
+    elif critical is None:
+        from jaxsleep.pressure._critical import independent_curve  # which is built on this module
+
+        critical = independent_curve(confidence)
     series, many = _as_series(x, 1)
     floor, margin = partial(_critical_values, critical), min_length if admissible_only else 1
     if backend == "numpy":
