@@ -1,5 +1,6 @@
 """Synthetic signals and nights, each with its ground truth. NumPy only, no JAX."""
 
+from jaxsleep.simulate._cycles import noisy_cycles, plant_distortions
 from jaxsleep.simulate._eeg import eeg, plant_slow_waves
 from jaxsleep.simulate._eog import eog, plant_eye_events
 from jaxsleep.simulate._heart import ecg, ipfm_beats
@@ -17,6 +18,8 @@ __all__ = [
     "eeg",
     "eog",
     "ipfm_beats",
+    "noisy_cycles",
+    "plant_distortions",
     "plant_eye_events",
     "plant_slow_waves",
     "pressure_night",
