@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxsleep import beats, hrv, montecarlo, periodicity, simulate
+from jaxsleep import beats, hrv, montecarlo, periodicity, pressure, simulate, waves
 from jaxsleep.dsp import filters
 from jaxsleep.dsp.transforms import Basis
 from jaxsleep.reference import clusters as reference_clusters
@@ -115,6 +115,35 @@ def _hrv_spectrum(method: Any, rng: np.random.Generator) -> Pair:
     return spectrum().density, spectrum(backend="numpy").density
 
 
+def _curve(which: Any, method: Any, rng: np.random.Generator) -> Pair:
+    draw = partial(
+        waves.reconstruct, rng.normal(500, 20, 2000), 100.0, out_fs=125.0, which=which, method=method
+    )
+    return getattr(draw(), which), getattr(draw(backend="numpy"), which)
+
+
+def _band_powers(rng: np.random.Generator) -> Pair:
+    dft = partial(waves.short_time_dft, rng.normal(500, 20, 2000), 100.0)
+    engine, twin = (list(waves.band_powers(each).values()) for each in (dft(), dft(backend="numpy")))
+    return engine, twin
+
+
+def _slow_waves(rng: np.random.Generator) -> Pair:
+    find = partial(waves.slow_waves, simulate.eeg(60, 100, slow_waves=5, seed=rng).signal, 100)
+    return find().peak_to_peak, find(backend="numpy").peak_to_peak
+
+
+def _eye_events(detector: Callable[..., Any], rng: np.random.Generator) -> Pair:
+    eog = simulate.eog(60, 100, rapid=3, slow=3, blinks=3, seed=rng)
+    find = partial(detector, eog.left, eog.right, 100)
+    return find().peak_velocity, find(backend="numpy").peak_velocity
+
+
+def _segments(decimals: int, rng: np.random.Generator) -> Pair:
+    x = rng.normal(np.repeat(rng.normal(120, 8, 20), 100), 5).round(decimals)
+    return np.concatenate(pressure.segment(x)), np.concatenate(pressure.segment(x, backend="numpy"))
+
+
 def _tail(statistics: Any) -> np.ndarray:
     return (np.asarray(statistics)[:, None] > _THRESHOLDS).mean(0)
 
@@ -153,6 +182,17 @@ COMPARISONS = [
     Comparison("HRV spectrum, Welch", partial(_hrv_spectrum, "welch"), 1e-4),
     Comparison("HRV spectrum, Lomb-Scargle", partial(_hrv_spectrum, "lomb"), 1e-3),
     Comparison("HRV spectrum, Burg", partial(_hrv_spectrum, "burg"), 1e-3),
+    Comparison("wave value", partial(_curve, "value", "overlap-add"), 1e-4),
+    Comparison("wave velocity", partial(_curve, "velocity", "overlap-add"), 1e-4),
+    Comparison("wave acceleration", partial(_curve, "acceleration", "overlap-add"), 1e-4),
+    Comparison("wave acceleration, nearest segment", partial(_curve, "acceleration", "nearest"), 1e-4),
+    Comparison("band powers", _band_powers, 1e-4),
+    Comparison("slow waves", _slow_waves, 1e-4),
+    Comparison("rapid eye movements", partial(_eye_events, waves.rapid_eye_movements), 1e-3),
+    Comparison("slow eye movements", partial(_eye_events, waves.slow_eye_movements), 1e-3),
+    Comparison("blinks", partial(_eye_events, waves.blinks), 1e-3),
+    Comparison("segmentation, continuous", partial(_segments, 9), 1e-12),
+    Comparison("segmentation, whole mmHg", partial(_segments, 0), 1e-12),
     # The two sides draw differently, so these limits are about six standard errors.
     Comparison("tail of the Gaussian null", _gaussian_null, 1e-2),
     Comparison("tail of the Bernoulli null", _bernoulli_null, 2e-2),

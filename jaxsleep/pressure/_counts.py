@@ -85,14 +85,26 @@ def count(series: Sequence[np.ndarray]) -> Counts:
     return Counts(offsets, table, jax.device_put(mixed), order, last, bin_starts, depth)
 
 
-def _shares(table: Array, runs: Array, cuts: Array) -> tuple[Array, Array]:
-    """The distribution functions left and right of each cut."""
+def _rows(table: Array, runs: Array) -> tuple[Array, ...]:
+    """The table at the start, the cuts and the end of each run, and one over the length of each side."""
     start, end = runs[:, 1:2], runs[:, 2:3]
-    before, at, after = staged(lambda table, *rows: [table[row] for row in rows], table, start, cuts, end)
-    one = np.float32(1)
-    left = (at - before).astype(jnp.float32) * (one / (cuts - start).astype(jnp.float32))[..., None]
-    right = (after - at).astype(jnp.float32) * (one / (end - cuts).astype(jnp.float32))[..., None]
-    return left, right
+    cuts = jnp.minimum(runs[:, 3:4] + runs[:, 4:5] * jnp.arange(RUN, dtype=jnp.int32)[None], runs[:, 5:6])
+    rows = [table.at[each].get(mode="clip") for each in (start, cuts, end)]
+    return *rows, *(1 / side[..., None].astype(jnp.float32) for side in (cuts - start, end - cuts))
+
+
+def _one_bin_down(before: Array, cut: Array, after: Array, mixed: Array, runs: Array) -> tuple[Array, ...]:
+    """The same rows at the bottom of each bin, and which bins are mixed."""
+    rows = [jnp.concatenate([jnp.zeros_like(x[..., :1]), x[..., :-1]], -1) for x in (before, cut, after)]
+    return *rows, mixed[runs[:, :1]]
+
+
+def _largest(x: Array) -> Array:
+    """The maximum over the bins, given that it is not negative.
+
+    Such floats order as their bits do, and XLA's CPU takes the maximum of integers twice as fast.
+    """
+    return jax.lax.bitcast_convert_type(jax.lax.bitcast_convert_type(x, jnp.int32).max(-1), jnp.float32)
 
 
 @partial(jax.jit, static_argnames="exact")
@@ -107,16 +119,15 @@ def run_bounds(table: Array, mixed: Array, runs: Array, used: Array, exact: bool
     def block(number: Array, bounds: Array) -> Array:
         at = number * _RUNS_PER_BLOCK
         own = jax.lax.dynamic_slice_in_dim(runs, at, _RUNS_PER_BLOCK)
-        steps = jnp.arange(RUN, dtype=jnp.int32)[None]
-        left, right = _shares(table, own, jnp.minimum(own[:, 3:4] + own[:, 4:5] * steps, own[:, 5:6]))
-        if exact:
-            lower = upper = jnp.abs(left - right).max(-1)
-        else:
-            left, right, inside = staged(lambda *each: each, left, right, mixed[own[:, :1]])
-            lower = jnp.abs(left - right).max(-1)
-            later = jnp.maximum(left[..., 1:] - right[..., :-1], right[..., 1:] - left[..., :-1])
-            first = jnp.maximum(left[..., 0], right[..., 0]) * inside[..., 0]
-            upper = jnp.maximum(lower, jnp.maximum(first, (later * inside[..., 1:]).max(-1)))
+        before, cut, after, per_left, per_right = staged(_rows, table, own)
+        left = (cut - before).astype(jnp.float32) * per_left
+        right = (after - cut).astype(jnp.float32) * per_right
+        lower = upper = _largest(jnp.abs(left - right))
+        if not exact:
+            before, cut, after, inside = staged(_one_bin_down, before, cut, after, mixed, own)
+            left_below = (cut - before).astype(jnp.float32) * per_left
+            right_below = (after - cut).astype(jnp.float32) * per_right
+            upper = jnp.maximum(lower, _largest(jnp.maximum(left - right_below, right - left_below) * inside))
         return jax.lax.dynamic_update_slice_in_dim(bounds, jnp.stack([lower, upper]), at, axis=1)
 
     blocks = (used + _RUNS_PER_BLOCK - 1) // _RUNS_PER_BLOCK
