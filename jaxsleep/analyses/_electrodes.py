@@ -12,10 +12,12 @@ if TYPE_CHECKING:
 
 _MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 # The electrode comes first in a label, so "ROC-LOC" and "E2-M1" are judged by their start.
-_LEFT = re.compile(r"(eog\W*)?(e\W*1|loc|l\W*eog|left|l\b)|eogl|eog\W*1")
-_RIGHT = re.compile(r"(eog\W*)?(e\W*2|roc|r\W*eog|right|r\b)|eogr|eog\W*2")
-_BIPOLAR = re.compile(r"(loc|e\W*1)\W*(roc|e\W*2)|(roc|e\W*2)\W*(loc|e\W*1)|heog|eog\W*h|horiz")
-_VERTICAL = re.compile(r"veog|eog\W*v|vert")
+_LEFT = re.compile(r"(eog\W*)?(e\W*1(?!\d)|loc|l\W*eog|left|l\b)|eogl|eog\W*1")
+_RIGHT = re.compile(r"(eog\W*)?(e\W*2(?!\d)|roc|r\W*eog|right|r\b)|eogr|eog\W*2")
+_L, _R = r"(loc|e\W*1(?!\d)|left|\bl\b)", r"(roc|e\W*2(?!\d)|right|\br\b)"
+_LEFT_LESS_RIGHT, _RIGHT_LESS_LEFT = (re.compile(rf"{a}\W*(eog\W*)?{b}") for a, b in [(_L, _R), (_R, _L)])
+_HORIZONTAL = re.compile(r"h(?=eog)|(?<=eog)\W*h(ori\w*)?|horiz\w*")
+_VERTICAL = re.compile(r"veog|eog\W*v|\bvert")
 
 
 def microvolts(channel: Channel, notes: list[str]) -> np.ndarray:
@@ -33,17 +35,37 @@ class Eyes(NamedTuple):
     right: Channel | None
     lone: Literal["horizontal", "vertical"] = "horizontal"
 
+    def signals(self, notes: list[str]) -> tuple[np.ndarray, np.ndarray | None]:
+        """In µV. A channel from one eye to the other becomes (left - right)/2, which the criteria are for."""
+        left = microvolts(self.left, notes)
+        if self.right is not None:
+            return left, microvolts(self.right, notes)
+        if self.lone == "horizontal" and (sign := _across(self.left)):
+            return left * (sign / 2), None
+        if self.lone == "horizontal":
+            notes.append(
+                f"if {self.left.label!r} runs from eye to eye, its movements count at twice their size"
+            )
+        return left, None
+
+
+def _name(channel: Channel) -> str:
+    return channel.label.lower().replace("_", " ")
+
+
+def _across(channel: Channel) -> int:
+    """1 if the label says left less right, -1 if right less left, and 0 if neither."""
+    return 1 if _LEFT_LESS_RIGHT.search(_name(channel)) else -bool(_RIGHT_LESS_LEFT.search(_name(channel)))
+
 
 def choose_eyes(channels: list[Channel], notes: list[str]) -> list[Eyes]:
     """A left and right pair; failing that, a horizontal channel for movements and a vertical one for blinks."""
-
-    def named(pattern: re.Pattern[str]) -> list[Channel]:
-        return [channel for channel in channels if pattern.search(channel.label.lower())]
-
-    horizontal, vertical = named(_BIPOLAR), named(_VERTICAL)
-    rest = [each for each in channels if not any(each is other for other in horizontal + vertical)]
+    vertical = [each for each in channels if _VERTICAL.search(_name(each))]
+    level = [each for each in channels if not _VERTICAL.search(_name(each))]
+    horizontal = [each for each in level if _across(each) or _HORIZONTAL.search(_name(each))]
+    rest = [each for each in level if not any(each is other for other in horizontal)]
     left, right = (
-        [each for each in rest if side.match(each.label.lower().replace("_", " "))]
+        [each for each in level if not _across(each) and side.match(_HORIZONTAL.sub("", _name(each)).strip())]
         for side in (_LEFT, _RIGHT)
     )
     if left and right and left[0].fs == right[0].fs:

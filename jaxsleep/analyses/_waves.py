@@ -10,7 +10,7 @@ import numpy as np
 from jaxsleep.analyses._analysis import Analysis, Findings, Part, check_known
 from jaxsleep.analyses._context import Context
 from jaxsleep.analyses._electrodes import choose_eyes, microvolts
-from jaxsleep.analyses._epochs import STAGES, Epochs
+from jaxsleep.analyses._epochs import EPOCH_S, STAGES, Epochs
 
 if TYPE_CHECKING:
     from jaxsleep.io import Channel, Recording
@@ -33,6 +33,7 @@ _EYE_EVENTS = {
     "peak_acceleration": "peak_acceleration_uv_s2",
 }
 _N3_SHARE = 0.2
+_POWER_SEGMENT_S = 4.0  # 2 s would put less than half of a 0.75 Hz wave in the slow band
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,17 @@ def _usable_s(epochs: Epochs, unusable: np.ndarray) -> np.ndarray:
     return usable_s
 
 
+def _searched_s(epochs: Epochs, unusable: np.ndarray, margin_s: float) -> np.ndarray:
+    """What a density is per: the detectors also drop the events within `margin_s` of an unusable span."""
+    from jaxsleep.waves._usable import merged
+
+    avoided = merged(unusable + np.array([[-margin_s, margin_s]]))
+    searched_s = (np.diff(epochs.edges_s) - epochs.covered_s(avoided)).round(6)
+    if searched_s.sum() < 1:
+        raise ValueError("it is flat, clipped or missing so often that no event fits between the gaps")
+    return searched_s
+
+
 def _stacked(tables: list[dict[str, Any]]) -> dict[str, np.ndarray]:
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
@@ -107,13 +119,15 @@ def _measure_eeg(
     x: np.ndarray, channel: Channel, options: Options, context: Context
 ) -> tuple[Any, _Measures]:
     from jaxsleep import waves
+    from jaxsleep.waves._slow import MARGIN_S
 
     fs, backend, epochs = channel.fs, context.backend, Epochs.of(context.recording, channel.duration_s)
     aasm = waves.slow_waves(x, fs, preset="aasm", backend=backend)
     events = aasm if options.preset == "aasm" else waves.slow_waves(x, fs, backend=backend)
-    usable_s = _usable_s(epochs, events.unusable)
+    usable_s, searched_s = _usable_s(epochs, events.unusable), _searched_s(epochs, events.unusable, MARGIN_S)
     bands = {name: band for name, band in waves.BANDS.items() if band[1] <= fs / 2}
-    segments = waves.short_time_dft(x, fs, max_hz=max(high for _, high in bands.values()), backend=backend)
+    max_hz = max(high for _, high in bands.values())
+    segments = waves.short_time_dft(x, fs, segment_s=_POWER_SEGMENT_S, max_hz=max_hz, backend=backend)
     powers, time_s, half = waves.band_powers(segments, bands), segments.time_s, segments.segment_s / 2
     starts, ends = events.unusable.T
     whole = np.searchsorted(starts, time_s + half) == np.searchsorted(ends, time_s - half, side="right")
@@ -123,9 +137,9 @@ def _measure_eeg(
         f"{name}_uv2": (epochs.total(time_s[whole], np.asarray(power)[whole]), count)
         for name, power in powers.items()
     }
-    parts["slow_waves_per_min"] = (epochs.total(events.trough_s), usable_s / 60)
+    parts["slow_waves_per_min"] = (epochs.total(events.trough_s), searched_s / 60)
     in_waves_s = epochs.covered_s(np.stack([aasm.onset_s, aasm.onset_s + aasm.duration_s], 1))
-    parts["slow_wave_share"] = (in_waves_s, usable_s)
+    parts["slow_wave_share"] = (in_waves_s, searched_s)
     return events, _Measures(epochs, usable_s, parts)
 
 
@@ -148,11 +162,18 @@ def _eeg(recording: Recording, options: Options, context: Context) -> Findings:
             continue
         by_epoch = measures.by_epoch()
         if not found.summary:
-            share = by_epoch["slow_wave_share"][measures.usable_s > 0]
-            found.summary = measures.of_night("eeg") | {"waves_n3_rule_share": np.mean(share >= _N3_SHARE)}
+            share = by_epoch["slow_wave_share"][measures.parts["slow_wave_share"][1] >= EPOCH_S / 2]
+            deep = float(np.mean(share >= _N3_SHARE)) if len(share) else np.nan
+            found.summary = measures.of_night("eeg") | {"waves_n3_rule_share": deep}
+            found.notes += [] if len(share) else ["no epoch has enough usable EEG for the 20% rule"]
             found.notes += [f"the summary is of {channel.label!r}"] if len(channels) > 1 else []
             if lacking := [name for name in _POWERS if np.isnan(found.summary[f"waves_{name}"])]:
-                found.notes.append(f"{channel.fs:g} Hz is too low a rate for {', '.join(lacking)}")
+                cause = (
+                    "the gaps leave no segment"
+                    if _POWERS[0] in lacking
+                    else f"{channel.fs:g} Hz is too low a rate"
+                )
+                found.notes.append(f"{cause} for {', '.join(lacking)}")
         shapes = {column: getattr(events, name) for name, column in _SLOW_WAVES.items()}
         for rows, table in zip(tables.values(), (shapes, by_epoch, measures.by_stage()), strict=True):
             rows.append(_labelled("channel", channel.label, table))
@@ -164,6 +185,7 @@ def _eeg(recording: Recording, options: Options, context: Context) -> Findings:
 
 def _eog(recording: Recording, options: Options, context: Context) -> Findings:
     from jaxsleep import waves
+    from jaxsleep.waves._eye_traces import MARGIN_S
 
     found, channels = Findings(), recording.with_role("eog")
     epochs = Epochs.of(recording, channels[0].duration_s)
@@ -171,18 +193,19 @@ def _eog(recording: Recording, options: Options, context: Context) -> Findings:
     parts, tables = dict.fromkeys(_EOG, (nothing, nothing)), []
     for eyes in choose_eyes(channels, found.notes):
         try:
-            left, right = (each and microvolts(each, found.notes) for each in eyes[:2])
+            left, right = eyes.signals(found.notes)
             events = waves.eye_events(
                 left, right, eyes.left.fs, lone_channel=eyes.lone, backend=context.backend
             )
             own_s = _usable_s(epochs, events.unusable)
+            searched_s = _searched_s(epochs, events.unusable, MARGIN_S)
         except ValueError as error:
             found.reasons.append(f"{' and '.join(repr(each.label) for each in eyes[:2] if each)}: {error}")
             continue
         usable_s = np.minimum(usable_s, own_s)
         for field, kind in _EYE_KINDS.items():
             if (table := getattr(events, field)) is not None:
-                parts[f"{kind}_per_min"] = (epochs.total(table.peak_s), own_s / 60)
+                parts[f"{kind}_per_min"] = (epochs.total(table.peak_s), searched_s / 60)
                 shapes = {column: getattr(table, name) for name, column in _EYE_EVENTS.items()}
                 tables.append(_labelled("kind", field.removesuffix("s"), shapes))
     if not tables:

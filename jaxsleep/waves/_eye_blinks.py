@@ -7,7 +7,8 @@ from jaxtyping import ArrayLike
 
 from jaxsleep.dsp.checks import Backend, check_choice
 from jaxsleep.waves import _eye_shapes as shapes
-from jaxsleep.waves._eye_traces import FINE_RATE, RATE, EyeTraces, eye_traces, vertical
+from jaxsleep.waves._criteria import between, check_range, check_within
+from jaxsleep.waves._eye_traces import FINE_RATE, RATE, eye_traces, vertical
 
 Polarity = Literal["both", "positive", "negative"]
 _BAND = (0.5, 5.0)
@@ -28,7 +29,7 @@ class Blinks(NamedTuple):
 
 
 def blinks(
-    left_uv: ArrayLike | EyeTraces,
+    left_uv: ArrayLike,
     right_uv: ArrayLike | None,
     fs: float,
     *,
@@ -52,12 +53,12 @@ def blinks(
     >>> len(blinks(eog.left, eog.right, 128).peak_s)
     5
     """
-    amplitude = shapes.check_range(amplitude, "amplitude")
-    duration_s = shapes.check_range(duration_s, "duration_s")
-    longest = shapes.check_within(max_first_deflection_s, "max_first_deflection_s")
-    min_reopening_ratio = shapes.check_within(min_reopening_ratio, "min_reopening_ratio")
-    min_contrast = shapes.check_within(min_contrast, "min_contrast")
-    min_balance = shapes.check_within(min_balance, "min_balance", 1)
+    amplitude = check_range(amplitude, "amplitude")
+    duration_s = check_range(duration_s, "duration_s")
+    longest = check_within(max_first_deflection_s, "max_first_deflection_s")
+    min_reopening_ratio = check_within(min_reopening_ratio, "min_reopening_ratio")
+    min_contrast = check_within(min_contrast, "min_contrast")
+    min_balance = check_within(min_balance, "min_balance", 1)
     check_choice(polarity, "polarity", ("both", "positive", "negative"))
     traces = eye_traces(left_uv, right_uv, fs, backend)
 
@@ -86,7 +87,7 @@ def blinks(
     start, peak, end = (at + (column - before) / fine for column in (start, peak, end))
     closing, reopening = (peak - start) / RATE, (end - peak) / RATE
     contrast = height / np.maximum(background, 1e-3)
-    keep = shapes.between(height, amplitude) & shapes.between(closing + reopening, duration_s)
+    keep = between(height, amplitude) & between(closing + reopening, duration_s)
     keep &= (closing <= longest) & (reopening >= min_reopening_ratio * closing)
     keep &= (contrast >= min_contrast) & traces.usable(start, end)
     columns = peak / RATE, start / RATE, closing + reopening, height, direction.astype(int)

@@ -1,6 +1,6 @@
 """All three kinds of eye event from one DFT."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import ArrayLike
@@ -9,7 +9,7 @@ from jaxsleep.dsp.checks import Backend, check_choice
 from jaxsleep.waves._eye_blinks import Blinks, blinks
 from jaxsleep.waves._eye_rapid import RapidEyeMovements, rapid_eye_movements
 from jaxsleep.waves._eye_slow import SlowEyeMovements, slow_eye_movements
-from jaxsleep.waves._eye_traces import eye_traces
+from jaxsleep.waves._eye_traces import transform_eyes
 
 
 class EyeEvents(NamedTuple):
@@ -37,7 +37,7 @@ def eye_events(
     [3, 2, 1]
     """
     check_choice(lone_channel, "lone_channel", ("horizontal", "vertical"))
-    traces = eye_traces(left_uv, right_uv, fs, backend)
+    traces: Any = transform_eyes(left_uv, right_uv, fs, backend)
     sideways, upright = (right_uv is not None or lone_channel == way for way in ("horizontal", "vertical"))
     return EyeEvents(
         rapid_eye_movements(traces, None, fs) if sideways else None,

@@ -7,7 +7,8 @@ from jaxtyping import ArrayLike
 
 from jaxsleep.dsp.checks import Backend, check_positive
 from jaxsleep.waves import _eye_shapes as shapes
-from jaxsleep.waves._eye_traces import RATE, EyeTraces, eye_traces, horizontal
+from jaxsleep.waves._criteria import between, check_range, check_within
+from jaxsleep.waves._eye_traces import RATE, eye_traces, horizontal
 
 _EDGE = 0.2  # a deflection lasts while its velocity exceeds this share of the greatest
 _LAG_S = 0.4  # a deflection is steepest at most this long before the peak that it leads to
@@ -26,7 +27,7 @@ class RapidEyeMovements(NamedTuple):
 
 
 def rapid_eye_movements(
-    left_uv: ArrayLike | EyeTraces,
+    left_uv: ArrayLike,
     right_uv: ArrayLike | None,
     fs: float,
     *,
@@ -49,10 +50,10 @@ def rapid_eye_movements(
     >>> len(rapid_eye_movements(eog.left, eog.right, 128).peak_s)
     4
     """
-    least, most = shapes.check_range(amplitude, "amplitude")
-    prominence = shapes.check_within(prominence, "prominence")
-    min_gap_s = shapes.check_within(min_gap_s, "min_gap_s")
-    min_deflection = shapes.check_within(min_deflection, "min_deflection")
+    least, most = check_range(amplitude, "amplitude")
+    prominence = check_within(prominence, "prominence")
+    min_gap_s = check_within(min_gap_s, "min_gap_s")
+    min_deflection = check_within(min_deflection, "min_deflection")
     longest = check_positive(max_first_deflection_s, "max_first_deflection_s") * RATE
     traces = eye_traces(left_uv, right_uv, fs, backend)
 
@@ -64,7 +65,7 @@ def rapid_eye_movements(
     column, height = shapes.summit(around, np.full(len(at), near))
     peak = at + column - near
     bases = [around[:, :near].min(1), around[:, near:].min(1)]
-    keep = shapes.between(height, (least**2, most**2)) & shapes.strongest(peak, height, min_gap_s * RATE)
+    keep = between(height, (least**2, most**2)) & shapes.strongest(peak, height, min_gap_s * RATE)
     keep &= height - np.maximum(*bases) >= prominence * least**2
     at, peak, height = at[keep], peak[keep], height[keep]
     direction = np.sign(narrow[0, at])

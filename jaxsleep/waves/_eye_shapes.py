@@ -3,22 +3,6 @@
 import numpy as np
 
 
-def check_range(value: tuple[float, float], name: str) -> tuple[float, float]:
-    if np.shape(value) != (2,) or not 0 <= value[0] < value[1]:
-        raise ValueError(f"{name} must be (least, most) with 0 <= least < most, not {value!r}")
-    return float(value[0]), float(value[1])
-
-
-def check_within(value: float, name: str, most: float = np.inf) -> float:
-    if not 0 <= value <= most:
-        raise ValueError(f"{name} must lie between 0 and {most:g}, not {value!r}")
-    return float(value)
-
-
-def between(values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
-    return (values >= limits[0]) & (values <= limits[1])
-
-
 def maxima(curve: np.ndarray, floor: float) -> np.ndarray:
     """The local maxima that exceed `floor`."""
     at = np.flatnonzero(curve[1:-1] > floor) + 1

@@ -7,7 +7,8 @@ from jaxtyping import ArrayLike
 
 from jaxsleep.dsp.checks import Backend, check_positive
 from jaxsleep.waves import _eye_shapes as shapes
-from jaxsleep.waves._eye_traces import RATE, EyeTraces, eye_traces, horizontal
+from jaxsleep.waves._criteria import between, check_range, check_within
+from jaxsleep.waves._eye_traces import RATE, eye_traces, horizontal
 
 _SLOW = (0.0, 1.0)
 _STEP = 4  # the slow curve needs only every fourth sample
@@ -36,7 +37,7 @@ def _lobe_tops(curve: np.ndarray, floor: float) -> np.ndarray:
 
 
 def slow_eye_movements(
-    left_uv: ArrayLike | EyeTraces,
+    left_uv: ArrayLike,
     right_uv: ArrayLike | None,
     fs: float,
     *,
@@ -59,11 +60,11 @@ def slow_eye_movements(
     >>> len(slow_eye_movements(eog.left, eog.right, 128).peak_s)
     3
     """
-    amplitude = shapes.check_range(amplitude, "amplitude")
-    duration_s = shapes.check_range(duration_s, "duration_s")
-    shortest = shapes.check_within(min_first_deflection_s, "min_first_deflection_s")
+    amplitude = check_range(amplitude, "amplitude")
+    duration_s = check_range(duration_s, "duration_s")
+    shortest = check_within(min_first_deflection_s, "min_first_deflection_s")
     max_jump = check_positive(max_jump, "max_jump")
-    min_balance = shapes.check_within(min_balance, "min_balance", 1)
+    min_balance = check_within(min_balance, "min_balance", 1)
     baseline_s, rate = check_positive(baseline_s, "baseline_s"), RATE // _STEP
     traces = eye_traces(left_uv, right_uv, fs, backend)
 
@@ -80,7 +81,7 @@ def slow_eye_movements(
     peak, height = shapes.summit(around, np.full(len(at), reach))
     start, end = (shapes.falls_to(around, reach, _EDGE * height, way) for way in (-1, 1))
     start, peak, end = ((at + column - reach) * _STEP for column in (start, peak, end))
-    keep = shapes.between(height, amplitude) & shapes.between((end - start) / RATE, duration_s)
+    keep = between(height, amplitude) & between((end - start) / RATE, duration_s)
     keep &= (peak - start >= shortest * RATE) & traces.usable(start, end)
     start, peak, end, height, direction = (each[keep] for each in (start, peak, end, height, direction))
 

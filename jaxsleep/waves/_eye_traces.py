@@ -1,6 +1,7 @@
 """One DFT of the EOG, and the curves that the eye detectors draw from it."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from jaxsleep.dsp.checks import Backend, check_positive, check_signal
 from jaxsleep.waves import _eye_shapes as shapes
+from jaxsleep.waves._criteria import check_range
 from jaxsleep.waves._curves import Curve, curves
 from jaxsleep.waves._hops import HOPS
 from jaxsleep.waves._segments import Segments, short_time_dft
@@ -19,7 +21,7 @@ _SMOOTH_HZ = 5.0
 _SEGMENT_S = 2.0
 _WIDE_HZ = 25.0
 _NARROW_HZ = 10.0
-_MARGIN_S = 0.5  # this close to a gap or an end, the curves are partly made up
+MARGIN_S = 0.5  # this close to a gap or an end, the curves are partly made up
 
 Channels = np.ndarray | list[np.ndarray]
 Combine = Callable[[Channels], np.ndarray]
@@ -40,7 +42,7 @@ class EyeTraces:
 
     def value(self, band: tuple[float, float], rate: int = RATE) -> np.ndarray:
         """Each channel within `band`, for the whole recording."""
-        band = shapes.check_range(band, "band")
+        band = check_range(band, "band")
         if band[1] > _NARROW_HZ:
             raise ValueError(f"band must end at {_NARROW_HZ:g} Hz or below, not at {band[1]:g} Hz")
         if (*band, rate) not in self._values:
@@ -51,8 +53,8 @@ class EyeTraces:
 
     def _combined(self, combine: Combine, rows: Any, bins: slice) -> Segments:
         like = self._channels[0]
-        real = combine([each.real[rows, bins] for each in self._channels])
-        imag = combine([each.imag[rows, bins] for each in self._channels])
+        real = combine([np.asarray(each.real[rows, bins]) for each in self._channels])
+        imag = combine([np.asarray(each.imag[rows, bins]) for each in self._channels])
         duration_s = (len(real) - HOPS + 1) * _SEGMENT_S / HOPS
         return Segments(real, imag, like.fs, _SEGMENT_S, duration_s, like.backend)
 
@@ -64,7 +66,7 @@ class EyeTraces:
 
     def usable(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Whether each event is clear of the unusable spans and of the recording's ends."""
-        start_s, end_s = start / RATE - _MARGIN_S, end / RATE + _MARGIN_S
+        start_s, end_s = start / RATE - MARGIN_S, end / RATE + MARGIN_S
         inside = (start_s >= 0) & (end_s <= self._channels[0].duration_s)
         return inside & ~overlaps(self.unusable, start_s, end_s)
 
@@ -105,9 +107,21 @@ class EyeTraces:
 
 
 def eye_traces(left_uv: Any, right_uv: Any, fs: float, backend: Backend) -> EyeTraces:
-    """Check and transform the channels, unless `left_uv` is their transform already."""
+    """The transform for one detector, unless `left_uv` is it already."""
     if isinstance(left_uv, EyeTraces):
         return left_uv
+    traces = transform_eyes(left_uv, right_uv, fs, backend)
+    # A detector's table has no place for what was left out, and would pass for that of quiet eyes.
+    if (share := np.diff(traces.unusable).sum() * fs / len(left_uv)) > 0.5:
+        warnings.warn(
+            f"the EOG is flat, clipped or missing for {share:.0%} of the time, which was not searched; "
+            "eye_events lists those stretches",
+            stacklevel=3,
+        )
+    return traces
+
+
+def transform_eyes(left_uv: Any, right_uv: Any, fs: float, backend: Backend) -> EyeTraces:
     if check_positive(fs, "fs") < 2 * _NARROW_HZ:
         raise ValueError(f"eye events need a sampling rate of at least {2 * _NARROW_HZ:g} Hz, not {fs:g} Hz")
     given = {"left_uv": left_uv} if right_uv is None else {"left_uv": left_uv, "right_uv": right_uv}
@@ -115,7 +129,7 @@ def eye_traces(left_uv: Any, right_uv: Any, fs: float, backend: Backend) -> EyeT
     for name, x in zip(given, signals, strict=True):
         if x.ndim != 1:
             raise ValueError(f"{name} must be one channel, not of shape {x.shape}")
-        check_microvolts(x, name)
+        check_microvolts(x, fs, name)
     if len(signals[0]) != len(signals[-1]):
         raise ValueError(
             f"left_uv and right_uv must be equally long, not {len(signals[0])} and {len(signals[1])} samples"

@@ -6,13 +6,14 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from jaxsleep.dsp.checks import Backend, check_choice, check_positive, check_signal
+from jaxsleep.waves._criteria import between, check_range, check_within
 from jaxsleep.waves._curves import curves
-from jaxsleep.waves._eye_shapes import between, check_range, check_within
 from jaxsleep.waves._landmarks import half_waves
 from jaxsleep.waves._segments import Segments, check_band, short_time_dft
 from jaxsleep.waves._usable import bridged, check_microvolts, overlaps, unusable_spans
 
 Range = tuple[float, float]
+MARGIN_S = 1.0
 
 _PRESETS: dict[str, tuple[Range, dict[str, Range]]] = {
     "yasa": (
@@ -98,7 +99,7 @@ def slow_waves(
     peak_to_peak: Range | None = None,
     transition_hz: float = 0.2,
     segment_s: float = 8.0,
-    margin_s: float = 1.0,
+    margin_s: float = MARGIN_S,
     backend: Backend = "jax",
 ) -> SlowWaves:
     """The slow waves of one EEG channel in µV, or of [channels, samples].
@@ -133,7 +134,7 @@ def slow_waves(
         raise ValueError(
             f"segments of {segment_s:g} s cannot resolve {low:g} to {high:g} Hz; raise segment_s"
         )
-    check_microvolts(signal, "eeg_uv")
+    check_microvolts(signal, fs, "eeg_uv")
 
     corners = [low - transition_hz, low, high, high + transition_hz]
     max_hz = min(corners[-1], fs / 2)

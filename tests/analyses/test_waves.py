@@ -86,12 +86,45 @@ def test_a_bad_channel_is_named_and_the_next_one_serves(channel, message):
         (["EOG ROC-A1", "EOG LOC-A2"], [("EOG LOC-A2", "EOG ROC-A1")]),
         (["VEOG", "EOG horizontal"], [("EOG horizontal", "horizontal"), ("VEOG", "vertical")]),
         (["ROC-LOC"], [("ROC-LOC", "horizontal")]),
+        (["EOG Right Horiz", "EOG Left Horiz", "EOG Upper Vertic"], [("EOG Left Horiz", "EOG Right Horiz")]),
+        (["HEOG_R", "HEOG_L"], [("HEOG_L", "HEOG_R")]),
+        (["LOC inverted", "ROC inverted"], [("LOC inverted", "ROC inverted")]),
+        (["E125", "E128"], [("E125", "E128")]),
         (["EOG a", "EOG b"], [("EOG a", "EOG b")]),
     ],
 )
 def test_eye_channels_are_put_in_their_places(labels, wanted):
     chosen = choose_eyes([Channel(label, np.zeros(9), FS) for label in labels], [])
     assert [(eyes.left.label, eyes.right.label if eyes.right else eyes.lone) for eyes in chosen] == wanted
+
+
+@pytest.mark.parametrize(("label", "sign"), [("E1-E2", 1), ("EOG ROC-LOC", -1)])
+def test_a_channel_from_eye_to_eye_gives_the_movements_of_the_pair(label, sign):
+    found = analyse(Channel(label, sign * (EOG.left - EOG.right), FS, unit="uV")).tables["waves_eye_events"]
+    pair = analyse(*night()[1:]).tables["waves_eye_events"]
+    for column in ("amplitude_uv", "direction"):
+        np.testing.assert_allclose(found[column], pair[column][pair["kind"] != "blink"], rtol=0.05)
+
+
+def test_the_time_beside_gaps_does_not_dilute_a_density():
+    channels = night()
+    for channel in channels:
+        channel.data[: int(150 * FS) : int(FS / 2)] = np.nan
+    found = analyse(*channels)
+    waves, blinks = found.tables["waves_slow_waves"], found.tables["waves_eye_events"]["kind"] == "blink"
+    assert found.summary["waves_slow_waves_per_min"] == pytest.approx(len(waves["trough_s"]) / 2.5, rel=0.01)
+    assert found.summary["waves_blinks_per_min"] == pytest.approx(blinks.sum() / 2.5, rel=0.01)
+    assert found.summary["waves_n3_rule_share"] == 1
+    for channel in channels:
+        channel.data[:: int(FS / 2)] = np.nan
+    assert ["between the gaps" in reason for reason in analyse(*channels).reasons] == [True, True]
+
+
+def test_a_slow_oscillation_falls_in_the_slow_band():
+    x = 20 * np.sin(2 * np.pi * 0.75 * np.arange(300 * FS) / FS)
+    # A Hann window leaves 2/3 on the bin and 1/6 on each neighbour, of which half is inside.
+    found = analyse(Channel("C3", x, FS, unit="uV"))
+    assert found.summary["waves_slow_uv2"] == pytest.approx(200 * 5 / 6, rel=0.02)
 
 
 def test_a_real_polysomnogram_gives_both_parts(data):

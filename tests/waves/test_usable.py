@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxsleep import simulate
+from jaxsleep import simulate, waves
 from jaxsleep.waves._usable import bridged, check_microvolts, overlaps, unusable_spans
 
 FS = 100
@@ -49,7 +49,7 @@ def test_a_coarsely_quantised_signal_is_live(x):
 @pytest.mark.parametrize("value", [0.0, np.nan])
 def test_a_dead_channel_is_one_span_and_no_wrong_unit(value):
     x = np.full(1234, value)
-    check_microvolts(x)
+    check_microvolts(x, FS)
     assert unusable_spans(x, FS).tolist() == [[0.0, 12.34]]
     assert (bridged(x, FS, unusable_spans(x, FS)) == 0).all()
 
@@ -70,10 +70,37 @@ def test_overlap_with_spans():
 def test_wrong_units_are_named(x, gain, cause):
     wrong = np.rint(x * gain) if gain > 1 else x * gain
     with pytest.raises(ValueError, match=f"channel 1 of eeg .*{cause}"):
-        check_microvolts(np.stack([x, wrong]), "eeg")
+        check_microvolts(np.stack([x, wrong]), FS, "eeg")
 
 
 def test_offset_artefacts_and_a_dead_half_are_no_wrong_unit(x):
     x[:1000] *= 300
     x[1000:8000] *= 1e-3
-    assert check_microvolts(x + 30_000) is None
+    assert check_microvolts(x + 30_000, FS) is None
+
+
+@pytest.mark.parametrize(("gain", "cause"), [(1e-6, "suggests volts"), (30, "ADC")])
+def test_dropped_samples_do_not_hide_a_wrong_unit(gain, cause):
+    x = np.random.default_rng(0).normal(0, 25 * gain, 6000)
+    x[::200] = np.nan
+    with pytest.raises(ValueError, match=cause):
+        check_microvolts(x, FS)
+
+
+@pytest.mark.parametrize("mains_hz", [50, 60])
+def test_mains_hum_is_no_wrong_unit(mains_hz):
+    eeg = simulate.eeg(60, 128, slow_waves=[20, 41]).signal
+    hum = 2000 * np.sin(2 * np.pi * mains_hz * np.arange(len(eeg)) / 128)
+    found = waves.slow_waves(eeg + hum, 128).trough_s
+    np.testing.assert_allclose(found, [20, 41], atol=0.2)
+
+
+def test_a_dead_eye_channel_is_not_taken_for_quiet_eyes(x):
+    with pytest.warns(UserWarning, match="flat, clipped or missing for 100%"):
+        assert not len(waves.rapid_eye_movements(x, 0 * x, FS).peak_s)
+
+
+@pytest.mark.parametrize("option", [{"peak_to_peak": (75, None)}, {"margin_s": None}])
+def test_a_limit_of_none_is_named(x, option):
+    with pytest.raises(ValueError, match=next(iter(option))):
+        waves.slow_waves(x, FS, **option)
