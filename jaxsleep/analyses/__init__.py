@@ -1,6 +1,6 @@
 """The analyses that `screen` runs. To add one, write a module here and give it a line in `ANALYSES`."""
 
-from jaxsleep.analyses import _hrv, _periodicity, _waves
+from jaxsleep.analyses import _cycles, _hrv, _periodicity, _pressure, _waves
 from jaxsleep.analyses._analysis import Analysis, Findings, Part, check_known, explain
 from jaxsleep.analyses._context import Backend, Context
 
@@ -10,6 +10,8 @@ ANALYSES: dict[str, Analysis] = {
         _periodicity.ANALYSIS,
         _hrv.ANALYSIS,
         _waves.ANALYSIS,
+        _cycles.ANALYSIS,
+        _pressure.ANALYSIS,
     ]
 }
 

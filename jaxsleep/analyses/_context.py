@@ -15,10 +15,13 @@ if TYPE_CHECKING:
 
 Backend = Literal["jax", "numpy"]
 Shared = TypeVar("Shared")
+PRESSURE_TABLE = "pressure table"
 
 
 def supplies(recording: Recording, need: str) -> bool:
     """Whether the recording has a channel of this role, or for "beats", a way to beat times."""
+    if need == PRESSURE_TABLE:
+        return recording.pressure_table is not None
     return has_source(recording) if need == "beats" else bool(recording.with_role(need))
 
 

@@ -2,6 +2,7 @@
 
 from jaxsleep.io._discover import discover
 from jaxsleep.io._errors import ReadError, ReadWarning
+from jaxsleep.io._pressure_table import from_pressure_table
 from jaxsleep.io._read import read, source_files
 from jaxsleep.io._recording import Channel, Recording
 from jaxsleep.io._roles import ROLES
@@ -15,6 +16,7 @@ __all__ = [
     "Recording",
     "Spans",
     "discover",
+    "from_pressure_table",
     "read",
     "source_files",
 ]

@@ -10,6 +10,7 @@ from pathlib import Path
 from jaxsleep.io import _edf_header, _wfdb_header
 from jaxsleep.io._beat_lists import names_beats
 from jaxsleep.io._bytes import read_text
+from jaxsleep.io._pressure_table import names_pressures
 from jaxsleep.io._read import EDF_SUFFIXES, TEXT_SUFFIXES, WFDB_SIDE_SUFFIXES, Pathlike, main_file
 from jaxsleep.io._roles import classify, words
 from jaxsleep.io._scoring_files import files_beside
@@ -143,7 +144,7 @@ def _why_no_signal_text(path: Path) -> str | None:
         return "a hypnogram"
     if looks_like_scoring(text):
         return "scoring"
-    if names_beats(names) and not any(
+    if (names_beats(names) or names_pressures(names)) and not any(
         words(name) in ("path", "recording", "subject", "id") for name in names
     ):
         return None

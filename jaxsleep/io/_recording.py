@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -67,6 +67,16 @@ class Channel:
         return f"Channel({self.label!r}, {facts})"
 
 
+class PressureTable(NamedTuple):
+    """Pressures per beat as a monitor listed them, NaN where it gave none."""
+
+    time_s: Samples
+    systolic: Samples
+    diastolic: Samples
+    mean: Samples
+    unit: str
+
+
 class Recording:
     """Channels, beat times and scoring of one night. Times are seconds from its first sample.
 
@@ -85,6 +95,7 @@ class Recording:
         *,
         beats: ArrayLike | None = None,
         beat_gaps: ArrayLike = (),
+        pressure_table: PressureTable | None = None,
         duration_s: float | None = None,
         start: datetime | None = None,
         notes: Iterable[str] = (),
@@ -96,6 +107,7 @@ class Recording:
             self._add(channel)
         self.beats = None if beats is None else _as_beats(beats)
         self.beat_gaps = np.asarray(beat_gaps, np.float64).reshape(-1, 2)
+        self.pressure_table = pressure_table
         if duration_s is None:
             last_beat = self.beats[-1] if self.beats is not None and len(self.beats) else 0.0
             duration_s = max((channel.duration_s for channel in self.channels.values()), default=last_beat)

@@ -12,6 +12,7 @@ from jaxsleep.io._beat_lists import read_beat_list, read_device_export
 from jaxsleep.io._bytes import read_text
 from jaxsleep.io._columns import column_numbers, column_times, time_column
 from jaxsleep.io._errors import check_size
+from jaxsleep.io._pressure_table import read_pressure_table
 from jaxsleep.io._recording import Channel, Recording, Samples
 from jaxsleep.io._roles import classify, words
 from jaxsleep.io._table import Layout, find_layout, read_cells
@@ -32,6 +33,8 @@ def read_text_recording(path: Path, fs: float | None) -> Recording:
     layout = find_layout(text)
     if layout is None:
         raise ValueError("it holds no rows of numbers, and is neither EDF, BDF nor a WFDB header")
+    if recording := read_pressure_table(path, text, layout):
+        return recording
     return read_beat_list(path, text, layout, fs) or _read_signals(path, text, layout, fs)
 
 

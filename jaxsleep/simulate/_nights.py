@@ -12,6 +12,7 @@ from jaxsleep.simulate._eeg import eeg
 from jaxsleep.simulate._eog import eog
 from jaxsleep.simulate._heart import ecg, ipfm_beats
 from jaxsleep.simulate._movement import bed_sensor
+from jaxsleep.simulate._pressure import pressure_night
 from jaxsleep.simulate._rhythms import cyclic_beats, waxing_breathing
 
 _HOUR = 3600
@@ -123,12 +124,14 @@ def _raw_ecg(seed: int) -> Night:
     tones = ((0.1, 0.05), (0.25, 0.04))
     beats = ipfm_beats(_NIGHT_S, rate_bpm=rate_bpm, components=tones, ectopic=ectopic, seed=seed)
     low, high = (np.sinc(hz * 60 / rate_bpm) for hz, _ in tones)  # an interval averages the drive over a beat
+    wide = beats.ectopic_s[~beats.resets]
     planted = (
         Planted("beats in the ECG, 1% of them ectopic", len(beats.beat_times), "hrv_beats"),
         Planted("mean interval, ms", 60_000 / rate_bpm, "hrv_mean_rr_ms"),
         Planted("LF/HF of the intervals", beats.lf_hf * (low / high) ** 2, "hrv_lf_hf"),
+        Planted("share of cycles with a ventricular shape", len(wide) / len(beats.beat_times), "cycles_ecg_distorted_share"),
     )
-    signal = ecg(beats.beat_times, fs, duration_s=_NIGHT_S, seed=seed + 1)
+    signal = ecg(beats.beat_times, fs, duration_s=_NIGHT_S, ventricular=wide, seed=seed + 1)
     return Night("raw-ecg", planted, (Signal("ECG", signal, fs, "mV"),))
 
 
@@ -148,7 +151,19 @@ def _brain_and_eyes(seed: int) -> Night:
     )
 
 
-_NIGHTS = (_cyclic_heart, _steady_heart, _restless, _calm, _raw_ecg, _brain_and_eyes)
+def _pressure_surges(seed: int) -> Night:
+    surge_beats, fs = 50.0, 100.0
+    night = pressure_night(
+        2 * _HOUR, apnea=True, surge_beats=surge_beats, recalibrations=30, premature=0.005, seed=seed
+    )
+    planted = (
+        Planted("pressure surges per beat", 1 / surge_beats, "pressure_peak_frequency"),
+        Planted("mean systolic pressure, mmHg", night.systolic.mean(), "pressure_systolic_mmhg"),
+    )
+    return Night("pressure-surges", planted, (Signal("ABP", night.waveform(fs, seed=seed + 1), fs, "mmHg"),))
+
+
+_NIGHTS = (_cyclic_heart, _steady_heart, _restless, _calm, _raw_ecg, _brain_and_eyes, _pressure_surges)
 
 
 def demo_nights(seed: int = 0) -> Iterator[Night]:

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from jaxsleep import io, simulate
+from jaxsleep.analyses import ANALYSES, Context
+
+ANALYSIS = ANALYSES["pressure"]
+NIGHT = simulate.pressure_night(3000, apnea=True, seed=1)
+TABLE = {"time": NIGHT.time_s, "SBP": NIGHT.systolic, "DBP": NIGHT.diastolic}
+
+
+def analyse(recording, **options):
+    return ANALYSIS.run(recording, ANALYSIS.make_options(options), Context(recording, stem="night"))
+
+
+def test_surges_are_found_in_a_table():
+    found = analyse(io.from_pressure_table(TABLE))
+    assert found.reasons == [] and any("no unit" in note for note in found.notes)
+    assert found.summary["pressure_peak_frequency"] == pytest.approx(0.02, abs=0.003)
+    assert found.summary["pressure_s_star_p_value"] < 0.05
+    assert found.summary["pressure_above_paper_s_star"] == 1
+    assert found.tables["pressure_segments"]["beats"].sum() == found.summary["pressure_beats"]
+
+
+def test_another_series_gets_no_thresholds():
+    found = analyse(io.from_pressure_table(TABLE), series="interval")
+    assert found.tables["pressure_segments"]["mean"].mean() == pytest.approx(950, rel=0.02)
+    assert "pressure_above_paper_s_star" not in found.summary
+    assert "no mean pressure" in analyse(io.from_pressure_table(TABLE), series="mean").reasons[0]
+
+
+def test_a_short_wave_in_kilopascals_beside_a_dead_ecg_keeps_its_pressures():
+    night = simulate.pressure_night(120)
+    wave = io.Channel("ABP", night.waveform(100) / 7.50062, 100, unit="kPa")
+    found = analyse(io.Recording("night", [wave, io.Channel("ECG", np.zeros(12_000), 100)]))
+    assert found.summary["pressure_systolic_mmhg"] == pytest.approx(night.systolic.mean(), abs=0.5)
+    assert "converted from kPa" in found.notes[0] and "ECG is unreadable" in found.notes[1]
+    assert "pressure_s_star" not in found.summary and "300 beats" in found.reasons[0]
+
+
+def test_the_real_cuff_has_its_three_recalibrations_replaced(data):
+    found = analyse(io.read(data / "pressure" / "s0374"))
+    beats = found.tables["pressure_beats"]
+    assert found.reasons == [] and found.summary["pressure_replaced_share"] < 0.05
+    for plateau_s in (17, 172, 193):
+        assert beats["replaced"][np.abs(beats["time_s"] - plateau_s) < 1].all()
+    assert beats["systolic_mmhg"].min() > 88 and beats["diastolic_mmhg"].max() < 72
+
+
+def test_a_low_arterial_line_is_no_airway(data):
+    recording = io.read(data / "pressure" / "03700181")
+    found = analyse(recording)
+    assert found.reasons == []
+    assert found.summary["pressure_mean_mmhg"] == pytest.approx(
+        recording.channels["ABP"].data.mean(), abs=0.2
+    )
