@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxsleep import beats, hrv, montecarlo, periodicity, pressure, simulate, waves
+from jaxsleep.cycles import find_distorted
 from jaxsleep.dsp import filters
 from jaxsleep.dsp.transforms import Basis
 from jaxsleep.reference import clusters as reference_clusters
@@ -144,6 +145,13 @@ def _segments(decimals: int, rng: np.random.Generator) -> Pair:
     return np.concatenate(pressure.segment(x)), np.concatenate(pressure.segment(x, backend="numpy"))
 
 
+def _distorted(method: Any, rng: np.random.Generator) -> Pair:
+    times = rng.normal(0.9, 0.03, 100).cumsum()
+    x = simulate.ecg(times, 100, ventricular=times[5::9], seed=rng)
+    find = partial(find_distorted, x, 100, np.round(100 * times), method=method)
+    return find().score, find(backend="numpy").score
+
+
 def _tail(statistics: Any) -> np.ndarray:
     return (np.asarray(statistics)[:, None] > _THRESHOLDS).mean(0)
 
@@ -193,6 +201,8 @@ COMPARISONS = [
     Comparison("blinks", partial(_eye_events, waves.blinks), 1e-3),
     Comparison("segmentation, continuous", partial(_segments, 9), 1e-12),
     Comparison("segmentation, whole mmHg", partial(_segments, 0), 1e-12),
+    Comparison("distorted cycles, robust", partial(_distorted, "robust"), 1e-2),  # two shifts may nearly tie
+    Comparison("distorted cycles, paper", partial(_distorted, "paper"), 1e-4),
     # The two sides draw differently, so these limits are about six standard errors.
     Comparison("tail of the Gaussian null", _gaussian_null, 1e-2),
     Comparison("tail of the Bernoulli null", _bernoulli_null, 2e-2),
