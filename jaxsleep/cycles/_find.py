@@ -13,13 +13,14 @@ from jaxsleep.dsp.checks import Backend, check_choice, check_positive, check_sig
 
 Kind = Literal["ecg", "pulse", "pressure", "blood_flow", "respiration"]
 _AVERAGED = 2048
+_HOLE = (2.5, 10.0)  # periods: more than the pause after an early beat, less than a sensor that is off
 
 
 class Cycles(NamedTuple):
     """The cycles of one signal. The first five fields have one value for each beat."""
 
     beats: np.ndarray
-    """Sample indices."""
+    """Sample indices. Pulses found here have short holes filled in, so they do not give heart rate."""
     time_s: np.ndarray
     score: np.ndarray
     """The cycle's error over that of a clean one; NaN where it is not `scored`."""
@@ -126,7 +127,15 @@ def _find_cycles(x: np.ndarray, fs: float, kind: Kind, backend: Backend) -> np.n
     else:
         index = (heartbeats.find if kind == "ecg" else heartbeats.find_pulses)(x, fs, backend=backend).index
     _require_enough(len(index), f"were found with kind={kind!r}")
-    return index
+    return index if kind in ("ecg", "respiration") else _bridge(index)
+
+
+def _bridge(index: np.ndarray) -> np.ndarray:
+    """Put evenly spaced cycles in short holes: a recalibration or a knock can leave no pulse to find."""
+    periods = np.diff(index) / np.median(np.diff(index))
+    steps = np.where((periods >= _HOLE[0]) & (periods <= _HOLE[1]), periods.round(), 1)
+    place = np.r_[0, steps.cumsum()]
+    return np.interp(np.arange(place[-1] + 1), place, index).round().astype(np.int64)
 
 
 def _checked_beats(beats: Any, length: int) -> np.ndarray:
