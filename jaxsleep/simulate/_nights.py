@@ -129,7 +129,11 @@ def _raw_ecg(seed: int) -> Night:
         Planted("beats in the ECG, 1% of them ectopic", len(beats.beat_times), "hrv_beats"),
         Planted("mean interval, ms", 60_000 / rate_bpm, "hrv_mean_rr_ms"),
         Planted("LF/HF of the intervals", beats.lf_hf * (low / high) ** 2, "hrv_lf_hf"),
-        Planted("share of cycles with a ventricular shape", len(wide) / len(beats.beat_times), "cycles_ecg_distorted_share"),
+        Planted(
+            "share of cycles with a ventricular shape",
+            len(wide) / len(beats.beat_times),
+            "cycles_ecg_distorted_share",
+        ),
     )
     signal = ecg(beats.beat_times, fs, duration_s=_NIGHT_S, ventricular=wide, seed=seed + 1)
     return Night("raw-ecg", planted, (Signal("ECG", signal, fs, "mV"),))
