@@ -21,7 +21,7 @@ ROWS = 2**15
 MAX_SERIES = 256
 _FEW_BINS, _MANY_BINS = 128, 256
 _RUNS_PER_CALL = 2048
-_RUNS_PER_BLOCK = 16
+_RUNS_PER_BLOCK = 8
 
 
 class Counts(NamedTuple):
@@ -35,12 +35,12 @@ class Counts(NamedTuple):
     """[series, bin]: 1 where the bin holds several values, so that the table misses what happens inside."""
     order: np.ndarray
     """Positions by series, then by value."""
-    last_of_value: np.ndarray
-    """Along `order`: the next value differs."""
+    rank: np.ndarray
+    """Along `order`: a number that rises with each new value."""
     bin_starts: np.ndarray
     """[series, bin]: where the bin starts in `order`."""
-    depth: int
-    """The most values in any bin that lie below the bin's largest."""
+    depths: np.ndarray
+    """[series, bin]: how many of the bin's values lie below its largest."""
 
 
 @partial(jax.jit, static_argnames=("width", "dtype"))
@@ -68,7 +68,7 @@ def count(series: Sequence[np.ndarray]) -> Counts:
     width = _FEW_BINS if max(map(np.count_nonzero, lasts)) <= _FEW_BINS else _MANY_BINS
     rows = ROWS if offsets[-1] < ROWS else (offsets[-1] // (2 * ROWS) + 1) * 2 * ROWS
     bins, mixed = np.zeros(rows, np.int32), np.zeros((MAX_SERIES, width), np.float32)
-    bin_starts, depth = np.zeros((len(series), width), np.int64), 0
+    bin_starts, depths = np.zeros((2, len(series), width), np.int64)
     for number, (order, last) in enumerate(zip(orders, lasts, strict=True)):
         ends = np.flatnonzero(last) + 1
         tops = _bin_tops(ends, width)
@@ -76,13 +76,12 @@ def count(series: Sequence[np.ndarray]) -> Counts:
         starts = ends[tops] - sizes
         order += offsets[number]
         bins[order] = np.repeat(np.arange(width), sizes)
-        below_top = np.append(0, ends)[tops] - starts
-        mixed[number], bin_starts[number] = below_top > 0, offsets[number] + starts
-        depth = max(depth, int(below_top.max()))
+        depths[number] = np.append(0, ends)[tops] - starts
+        mixed[number], bin_starts[number] = depths[number] > 0, offsets[number] + starts
     # Sixteen bits may wrap round: differences within one series are right all the same.
     table = running_counts(bins, width, np.uint16 if np.diff(offsets).max() < 2**16 else np.int32)
     order, last = np.concatenate(orders), np.concatenate(lasts)
-    return Counts(offsets, table, jax.device_put(mixed), order, last, bin_starts, depth)
+    return Counts(offsets, table, jax.device_put(mixed), order, last.cumsum() - last, bin_starts, depths)
 
 
 def _rows(table: Array, runs: Array) -> tuple[Array, ...]:
@@ -136,11 +135,11 @@ def run_bounds(table: Array, mixed: Array, runs: Array, used: Array, exact: bool
 
 def bounds(counts: Counts, runs: np.ndarray) -> np.ndarray:
     """`run_bounds` for any number of runs, in calls of one shape."""
-    found = np.empty((2, len(runs), RUN))
+    found, exact = np.empty((2, len(runs), RUN)), not counts.depths.any()
     for at in range(0, len(runs), _RUNS_PER_CALL):
         part = runs[at : at + _RUNS_PER_CALL]
         padded = np.zeros((_RUNS_PER_CALL, runs.shape[1]), np.int32)
         padded[: len(part)] = part
-        result = run_bounds(counts.table, counts.mixed, padded, np.int32(len(part)), counts.depth == 0)
+        result = run_bounds(counts.table, counts.mixed, padded, np.int32(len(part)), exact)
         found[:, at : at + len(part)] = np.asarray(result)[:, : len(part)]
     return found

@@ -23,12 +23,16 @@ def best_cuts(
     Cuts leave `margin` values on each side. Where no D reaches `floor`, the result is just some D below it.
     """
     bar = floor * _NEAR  # what a cut must reach to matter; it rises with every lower bound
-    piece, cut = _promising_cuts(counts, pieces, bar, margin)
+    piece, cut, lower, upper = _promising_cuts(counts, pieces, bar, margin)
     gap = np.zeros(len(cut), np.int64)
     step = _ELEMENTS // counts.table.shape[1]
-    for at in range(0, len(cut), step):
-        part = slice(at, at + step)
-        gap[part] = _exact_gaps(counts, pieces, piece[part], cut[part], bar)
+    # The likeliest winners go first, since they raise the bar for the rest.
+    leading = lower >= bar[piece]
+    for waiting in (leading, ~leading) if len(cut) > step else (True,):
+        kept = np.flatnonzero(waiting & (upper >= bar[piece]))
+        for at in range(0, len(kept), step):
+            part = kept[at : at + step]
+            gap[part] = _exact_gaps(counts, pieces, piece[part], cut[part], bar)
 
     start, end = pieces[piece, 1], pieces[piece, 2]
     distance = gap / _scale(start, cut, end)
@@ -49,8 +53,8 @@ def _scale(start: np.ndarray, cut: np.ndarray, end: np.ndarray) -> np.ndarray:
 
 def _promising_cuts(
     counts: Counts, pieces: np.ndarray, bar: np.ndarray, margin: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The cuts whose upper bound reaches `bar`, in order, with their pieces. Raises `bar` in place."""
+) -> tuple[np.ndarray, ...]:
+    """Piece, cut and bounds on D of the cuts that may reach `bar`, in order. Raises `bar` in place."""
 
     def survey(piece: np.ndarray, first: np.ndarray, step: int) -> tuple[np.ndarray, ...]:
         own = pieces[piece]
@@ -61,13 +65,13 @@ def _promising_cuts(
         n = (end - start).astype(float)
         weight = np.sqrt((cut - start) * (end - cut) / n)
         np.maximum.at(bar, piece, ((lower - _ROUNDING) * weight).max(1))
-        return cut, weight, (upper + _ROUNDING) * weight
+        return cut, weight, lower * weight, (upper + _ROUNDING) * weight
 
     first, last = pieces[:, 1] + margin, pieces[:, 2] - margin
     runs = (last - first + RUN) // RUN**2 + 1  # the grid ends on the last cut, twice at least
     piece = np.repeat(np.arange(len(pieces)), runs)
-    within = np.arange(len(piece)) - (np.cumsum(runs) - runs)[piece]
-    cut, weight, upper = (each.ravel() for each in survey(piece, first[piece] + within * RUN**2, RUN))
+    within = _ranges(np.zeros_like(runs), runs)
+    cut, weight, _, upper = (each.ravel() for each in survey(piece, first[piece] + within * RUN**2, RUN))
     piece = np.repeat(piece, RUN)
     # The gap over n, which is D times the weight, moves by at most 1 from one cut to the next.
     height = upper * weight
@@ -76,9 +80,9 @@ def _promising_cuts(
     kept = np.flatnonzero((between >= bar[piece[:-1]]) & (piece[:-1] == piece[1:]) & fresh)
 
     piece, first = piece[kept], cut[kept]
-    cut, _, upper = survey(piece, first, 1)
+    cut, _, lower, upper = survey(piece, first, 1)
     run, place = np.nonzero((upper >= bar[piece, None]) & (cut == first[:, None] + np.arange(RUN)))
-    return piece[run], cut[run, place]
+    return piece[run], cut[run, place], lower[run, place], upper[run, place]
 
 
 def _exact_gaps(
@@ -90,7 +94,7 @@ def _exact_gaps(
     n_left, n_right = (cut - start)[:, None], (end - cut)[:, None]
     left, right = (table[cut] - table[start]) * n_right, (table[end] - table[cut]) * n_left
     gap: np.ndarray = np.abs(left - right).max(1)
-    if counts.depth == 0:
+    if not counts.depths.any():
         return gap
 
     scale = _scale(start, cut, end)
@@ -98,23 +102,46 @@ def _exact_gaps(
     left_below[:, 1:], right_below[:, 1:] = left[:, :-1], right[:, :-1]
     needed = np.maximum(gap + 1, (bar[piece] * scale).astype(np.int64))
     rows, bins = np.nonzero(np.maximum(left - right_below, right - left_below) >= needed[:, None])
-    mixed = np.asarray(counts.mixed)[series[rows], bins] > 0
+    mixed = counts.depths[series[rows], bins] > 0
     rows, bins = rows[mixed], bins[mixed]
-    step = max(_ELEMENTS // counts.depth, 1)
-    for at in range(0, len(rows), step):
-        row, own = rows[at : at + step], bins[at : at + step]
-        # Walk up through the bin's values. The walk may pass into the next bin, where it is as true.
-        walk = counts.bin_starts[series[row], own, None] + np.arange(counts.depth)
-        position = counts.order.take(walk, mode="clip")
-        inside = (position >= start[row, None]) & (position < end[row, None]) & (walk < len(counts.order))
-        cell, place = np.nonzero(inside)
-        moves = np.zeros(walk.shape, np.int64)
-        mover = row[cell]
-        moves[cell, place] = np.where(
-            position[cell, place] < cut[mover], n_right[mover, 0], -n_left[mover, 0]
-        )
-        moves[:, 0] += left_below[row, own] - right_below[row, own]
-        gaps = np.abs(moves.cumsum(1)) * counts.last_of_value.take(walk, mode="clip")
-        np.maximum.at(gap, row, gaps.max(1))
+
+    # Cuts of one piece share the list of its values in a bin.
+    shared, which = np.unique(piece[rows] * table.shape[1] + bins, return_inverse=True)
+    owner, own_bin = np.divmod(shared, table.shape[1])
+    sizes, position, last = _members(counts, pieces[owner], own_bin)
+    firsts, held = (sizes.cumsum() - sizes)[which], np.flatnonzero(sizes[which])
+    step = max(4 * _ELEMENTS // sizes.max(initial=1), 1)
+    for at in range(0, len(held), step):
+        cell = held[at : at + step]
+        row, size = rows[cell], sizes[which[cell]]
+        # Walk up through the bin: a value left of the cut adds n_right, and any other takes off n_left.
+        walk, heads = _ranges(firsts[cell], size), size.cumsum() - size
+        moves = (position[walk] < cut[row].repeat(size)) * (end - start)[row].repeat(size)
+        moves -= n_left[row, 0].repeat(size)
+        bottom = left_below[row, bins[cell]] - right_below[row, bins[cell]]
+        top = bottom + np.add.reduceat(moves, heads)
+        moves[heads] += bottom - np.append(0, top[:-1])
+        np.maximum.at(gap, row, np.maximum.reduceat(np.abs(moves.cumsum()) * last[walk], heads))
     np.maximum.at(bar, piece, gap / scale * _NEAR)
     return gap
+
+
+def _members(counts: Counts, pieces: np.ndarray, bins: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each piece's values in its bin, below the bin's largest, rising and end to end.
+
+    Gives how many each has, their positions, and which are the last of their value.
+    """
+    series, start, end = pieces.T
+    depths = counts.depths[series, bins]
+    walk = _ranges(counts.bin_starts[series, bins], depths)
+    position = counts.order[walk]
+    inside = np.flatnonzero((position >= start.repeat(depths)) & (position < end.repeat(depths)))
+    owner = np.searchsorted(depths.cumsum(), inside, side="right")
+    last = (np.diff(counts.rank[walk[inside]], append=-1) != 0) | (np.diff(owner, append=-1) != 0)
+    return np.bincount(owner, minlength=len(bins)), position[inside], last
+
+
+def _ranges(firsts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """`range(first, first + size)` for each, end to end."""
+    ranges: np.ndarray = np.arange(sizes.sum()) + (firsts - sizes.cumsum() + sizes).repeat(sizes)
+    return ranges
