@@ -8,7 +8,7 @@ demo: $(VENV)/.core
 	$(BIN)/jaxsleep demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

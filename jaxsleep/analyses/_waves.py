@@ -11,6 +11,7 @@ from jaxsleep.analyses._analysis import Analysis, Findings, Part, check_known
 from jaxsleep.analyses._context import Context
 from jaxsleep.analyses._electrodes import choose_eyes, microvolts
 from jaxsleep.analyses._epochs import EPOCH_S, STAGES, Epochs
+from jaxsleep.analyses._tables import labelled, stacked
 
 if TYPE_CHECKING:
     from jaxsleep.io import Channel, Recording
@@ -107,14 +108,6 @@ def _searched_s(epochs: Epochs, unusable: np.ndarray, margin_s: float) -> np.nda
     return searched_s
 
 
-def _stacked(tables: list[dict[str, Any]]) -> dict[str, np.ndarray]:
-    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-
-
-def _labelled(column: str, label: str, table: dict[str, Any]) -> dict[str, Any]:
-    return {column: np.full(len(next(iter(table.values()))), label), **table}
-
-
 def _measure_eeg(
     x: np.ndarray, channel: Channel, options: Options, context: Context
 ) -> tuple[Any, _Measures]:
@@ -176,8 +169,8 @@ def _eeg(recording: Recording, options: Options, context: Context) -> Findings:
                 found.notes.append(f"{cause} for {', '.join(lacking)}")
         shapes = {column: getattr(events, name) for name, column in _SLOW_WAVES.items()}
         for rows, table in zip(tables.values(), (shapes, by_epoch, measures.by_stage()), strict=True):
-            rows.append(_labelled("channel", channel.label, table))
-    found.tables = {name: _stacked(rows) for name, rows in tables.items() if rows}
+            rows.append(labelled("channel", channel.label, table))
+    found.tables = {name: stacked(rows) for name, rows in tables.items() if rows}
     if recording.stages is None:
         found.tables.pop("waves_eeg_stages", None)
     return found
@@ -207,12 +200,12 @@ def _eog(recording: Recording, options: Options, context: Context) -> Findings:
             if (table := getattr(events, field)) is not None:
                 parts[f"{kind}_per_min"] = (epochs.total(table.peak_s), searched_s / 60)
                 shapes = {column: getattr(table, name) for name, column in _EYE_EVENTS.items()}
-                tables.append(_labelled("kind", field.removesuffix("s"), shapes))
+                tables.append(labelled("kind", field.removesuffix("s"), shapes))
     if not tables:
         return found
     if len(tables) < len(_EYE_KINDS):
         found.notes.append("a horizontal channel alone shows no blinks, and a vertical one no movements")
-    measures, rows = _Measures(epochs, usable_s, parts), _stacked(tables)
+    measures, rows = _Measures(epochs, usable_s, parts), stacked(tables)
     order = np.argsort(rows["peak_s"], kind="stable")
     found.summary = measures.of_night("eog")
     found.tables = {

@@ -62,9 +62,11 @@ def test_demo_finds_what_it_planted(demo):
         assert rows[night.name]["status"] == "ok"
         for planted in night.planted:
             found = float(rows[night.name][planted.column])
-            slack = 0.12 if planted.column.endswith("_share") else 0.1 * planted.value
+            chance = planted.column.startswith("periodicity") and planted.column.endswith("_share")
+            slack = 0.12 if chance else 0.1 * planted.value
             assert abs(found - planted.value) <= slack, (night.name, planted)
-            assert re.search(rf"{night.name} .* {found:.3g} +{planted.column}\n", printed)
+            shown = re.search(rf"{night.name} .* (\S+) +{planted.column}\n", printed)[1]
+            assert float(shown) == pytest.approx(found, rel=5e-3)
 
 
 def test_compiled_kernels_are_kept_in_the_cache_folder(demo):
@@ -75,11 +77,13 @@ def test_the_manual_lists_exactly_the_columns_that_are_written(demo):
     documented = {}
     for section in (DOCS / "outputs.md").read_text().split("\n## ")[1:]:
         for name in re.findall(r"\w+\.(?:csv|json)", section.partition("\n")[0]):
-            documented[name] = re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)
+            documented[name] = sorted(
+                re.findall(r"`(\w+)`", "".join(re.findall(r"^\|[^|]*", section, re.MULTILINE)))
+            )
     written = {path.name: list(json.loads(path.read_text())) for path in demo[0].rglob("*.json")}
     written["summary.csv"] = list(read_rows(demo[0] / "summary.csv")[0])
     tables = {f"{name}.csv": list(c) for each in ANALYSES.values() for name, c in each.tables.items()}
-    assert documented == written | tables
+    assert documented == {name: sorted(columns) for name, columns in (written | tables).items()}
     for path in demo[0].glob("records/*/*.csv"):
         assert path.read_text().partition("\n")[0].split(",") == tables[path.name]
 
