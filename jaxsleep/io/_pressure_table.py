@@ -25,6 +25,7 @@ _PATTERNS = {
     "calibrating": re.compile(r"physio ?cal(?: ?active)?(?: bool)?"),
 }
 _TIME = re.compile(r"(?:\w+ )?time|t\b")
+_RATES = ("pulse", "pulse bpm")
 _LONGEST_S = 4.0
 
 
@@ -45,10 +46,9 @@ def read_pressure_table(path: Path, text: str, layout: Layout) -> Recording | No
     """None unless the header names a systolic pressure, and no waveform that would be the better source."""
     names = layout.names + [""] * (layout.width - len(layout.names))
     columns = _columns(names)
-    others = [name for i, name in enumerate(names) if i not in columns.values()]
-    if "systolic" not in columns or any(
-        classify(n, "")[0] not in (None, "movement", "pulse") for n in others
-    ):
+    # Beside pressures, a column called "Pulse" is a rate.
+    others = [name for i, name in enumerate(names) if i not in columns.values() and words(name) not in _RATES]
+    if "systolic" not in columns or any(classify(n, "")[0] not in (None, "movement") for n in others):
         return None
     units = layout.units + [""] * (layout.width - len(layout.units))
     cells = read_cells(text, layout).dropna(how="all")
@@ -74,7 +74,7 @@ def from_pressure_table(table: Mapping[str, Any] | Any, *, id: str = "table") ->
     """A recording from a DataFrame or dict with a row per beat: a systolic pressure, and a time or interval.
 
     >>> night = from_pressure_table({"IBI (ms)": [800, 900, 850], "SBP": [120, 124, 122]})
-    >>> night.beats.tolist(), night.pressure_table.systolic.tolist()
+    >>> night.beats.round(3).tolist(), night.pressure_table.systolic.tolist()
     ([0.8, 1.7, 2.55], [120.0, 124.0, 122.0])
     """
     keys = list(table.keys())

@@ -45,7 +45,9 @@ def replace_faulty(
 ) -> PressureBeats:
     """`values` has rows of systolic, diastolic and mean pressure, which are NaN for a beat with no pulse."""
     cleaned = beats.clean(time_s)
-    time = cleaned._replace(gap=np.diff(cleaned.time_s) > max_fill_s).corrected_s
+    # The interval beside a hole may be an unseen premature beat's pause, so it must not set the pace there.
+    pace = cleaned.normal & np.r_[True, cleaned.normal[:-1]] & np.r_[cleaned.normal[1:], True]
+    time = cleaned._replace(normal=pace, gap=np.diff(cleaned.time_s) > max_fill_s).corrected_s
     source = np.searchsorted(time_s, time).clip(max=len(time_s) - 1)
     systolic, diastolic, mean = np.where(time_s[source] == time, values[:, source], np.nan)
     on_time = np.isin(time, cleaned.time_s[1:][cleaned.normal])
@@ -62,7 +64,10 @@ def replace_faulty(
             f"at least {FEWEST_BEATS} are needed"
         )
     holes = np.diff(time[at]) > max_fill_s
-    keep = good | np.r_[False, ~holes, False][np.cumsum(good)]
+    run = np.cumsum(good)
+    keep = good | np.r_[False, ~holes, False][run]
+    irregular = np.bincount(run, ~on_time)[run] > 0
+    time = np.where(keep & irregular, np.interp(np.arange(len(time)), at, time[at]), time)
     systolic, diastolic = _interpolate(time, systolic, good), _interpolate(time, diastolic, good)
     # A cycle that the next beat cuts short has no mean, so its place between the extremes is interpolated.
     whole = good & complete

@@ -44,7 +44,8 @@ def test_the_real_cuff_has_its_three_recalibrations_replaced(data):
     assert found.reasons == [] and found.summary["pressure_replaced_share"] < 0.05
     for plateau_s in (17, 172, 193):
         assert beats["replaced"][np.abs(beats["time_s"] - plateau_s) < 1].all()
-    assert beats["systolic_mmhg"].min() > 88 and beats["diastolic_mmhg"].max() < 72
+        near = np.abs(beats["time_s"] - plateau_s) < 6
+        assert beats["systolic_mmhg"][near].min() > 95 and beats["diastolic_mmhg"][near].max() < 70
 
 
 def test_a_low_arterial_line_is_no_airway(data):

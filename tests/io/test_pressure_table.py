@@ -49,3 +49,9 @@ def test_rows_by_the_clock_give_no_heartbeats():
 def test_other_tables_are_refused(tmp_path, columns, cause):
     with pytest.raises(io.ReadError, match=cause):
         io.read(write(tmp_path, columns))
+
+
+def test_a_waveform_beside_the_pressures_makes_it_a_table_of_signals(tmp_path):
+    columns = {"time_s": np.arange(len(TIME)) / 100, "Pleth": DIASTOLIC, "SBP": SYSTOLIC}
+    night = io.read(write(tmp_path, columns))
+    assert night.pressure_table is None and night.channels["Pleth"].fs == 100
