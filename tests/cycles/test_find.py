@@ -10,7 +10,7 @@ BEATS = np.round(FS * np.random.default_rng(0).normal(0.9, 0.02, 300).cumsum()).
 TIMES = BEATS / FS
 WIDE = np.arange(300) % 17 == 5
 ECG = simulate.ecg(TIMES, FS, ventricular=TIMES[WIDE])
-PHASE = np.interp(np.arange(len(ECG)), BEATS, np.arange(300), right=0.5, left=0.5) % 1
+PHASE = np.interp(np.arange(len(ECG)), np.r_[BEATS[0] - 90, BEATS, BEATS[-1] + 90], np.arange(302)) % 1
 PULSE = sum(height * np.exp(-(((PHASE - at) / 0.1) ** 2)) for at, height in [(0, 1), (0.3, 0.4), (1, 1)])
 PULSE = PULSE + np.random.default_rng(1).normal(0, 0.01, len(ECG))
 
