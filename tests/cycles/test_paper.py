@@ -39,7 +39,7 @@ def test_the_running_mean_carries_across_chunks():
     x = simulate.noisy_cycles(1, cycles=2500).cycles[0]
     found = cycles.find_distorted(x.ravel(), 80, 80 * np.arange(2500), method="paper", false_alarm=0.05)
     np.testing.assert_allclose(found.score, reference.paper_test(x)[1], rtol=1e-4)
-    assert found.distorted.mean() == pytest.approx(0.05, abs=0.015)
+    assert found.threshold == pytest.approx(chi2.isf(0.05, 80) / 80)
 
 
 @pytest.mark.parametrize(
