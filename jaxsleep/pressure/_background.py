@@ -1,11 +1,11 @@
 """AR(1) noise around level shifts, fitted to a series and drawn anew."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import numpy as np
 import scipy.fft
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
 
 from jaxsleep.dsp.checks import Backend
 from jaxsleep.montecarlo import AR
@@ -40,7 +40,7 @@ def ar_noise(key: PRNGKeyArray, number: int, phi: float, length: int, backend: B
     key = jax.random.fold_in(key, number)
     if backend == "numpy":
         return reference.ar(np.random.default_rng(np.asarray(seed_of(key))), length, phi)
-    return np.asarray(AR(phi).sample(key, padded_size(length)))[:length].astype(float)
+    return np.asarray(AR(cast(Array, phi)).sample(key, padded_size(length)))[:length].astype(float)
 
 
 def _slow_part(x: np.ndarray) -> np.ndarray:

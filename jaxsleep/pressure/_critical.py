@@ -2,8 +2,9 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
@@ -19,7 +20,7 @@ _SAMPLES_PER_BATCH = 2**19
 _FEWEST_IN_THE_TAIL = 20
 
 
-class CriticalCurve(NamedTuple):
+class CriticalCurve(eqx.Module):
     """A function from a piece's length to the critical D, for `segment(critical=...)`.
 
     Between the simulated `lengths` it is linear in ln n. Beyond them it grows as the paper's curve does.
