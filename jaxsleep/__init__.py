@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxsleep import (
+        apnea,
         beats,
         cohort,
         cycles,
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
         reference,
         simulate,
         study,
+        thresholds,
         waves,
     )
     from jaxsleep.io import Recording, read
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Recording",
+    "apnea",
     "beats",
     "cohort",
     "cycles",
@@ -33,6 +36,7 @@ __all__ = [
     "reference",
     "simulate",
     "study",
+    "thresholds",
     "waves",
 ]
 
