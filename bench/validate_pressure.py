@@ -45,7 +45,7 @@ def separation():
         found = [pressure.features(night.systolic.round()) for night in nights]
         columns = ([getattr(each, f) for each in found] for f in ("s_star", "mean_length", "mean_variance"))
         tests = [
-            pressure.s_star_test(night.systolic.round(), key=jax.random.key(0), replicates=19)
+            pressure.s_star_test(night.systolic.round(), key=jax.random.key(0), replicates=19, stop_after=5)
             for night in nights[:2]
         ]
         rows.append([name, *map(spread, columns), ", ".join(f"{test.p_value:.2f}" for test in tests)])

@@ -33,8 +33,8 @@ def s_star_test(
     x: ArrayLike,
     *,
     key: PRNGKeyArray,
-    replicates: int = 39,
-    stop_after: int = 5,
+    replicates: int = 24,
+    stop_after: int = 3,
     backend: Backend = "jax",
     **segmentation: Any,
 ) -> SStarTest:
@@ -47,7 +47,7 @@ def s_star_test(
     >>> import jax
     >>> noise = np.random.default_rng(0).normal(120, 3, 3000)
     >>> s_star_test(noise + 2 * np.sin(2 * np.pi * np.arange(3000) / 30), key=jax.random.key(0)).p_value
-    0.025
+    0.04
     """
     replicates, stop_after = check_count(replicates, "replicates"), check_count(stop_after, "stop_after")
     seed_of(key)  # a wrong key is refused before any work
