@@ -1,0 +1,97 @@
+"""A result folder, read back."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxsleep import io
+from jaxsleep.analyses import ANALYSES, check_known
+from jaxsleep.cohort._folder import FORMAT, FORMAT_VERSION, RECORD_COLUMNS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TEXT_COLUMNS = ("recording", "status", "message", "channel")
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What `load` gives."""
+
+    path: Path
+    run: dict[str, Any]
+    """run.json."""
+    summary: "pd.DataFrame"
+    """summary.csv. Ids stay text, an empty message is "", and an empty value is NaN."""
+
+    def table(self, recording: str, name: str) -> "pd.DataFrame | None":
+        """A recording's table, such as "apnea_minutes"; None if it has no such table."""
+        check_known(name, [table for each in ANALYSES.values() for table in each.tables], "table")
+        file = self._folder(recording) / f"{name}.csv"
+        return _read_csv(file) if file.is_file() else None
+
+    def read(self, recording: str) -> io.Recording:
+        """The recording itself, read again from where it lay and as it was screened."""
+        path = Path(read_json(self._folder(recording) / "record.json")["path"])
+        call = self.run["options"]
+        return io.read(
+            path,
+            call["fs"],
+            channels=call["channels"],
+            scoring=call["scoring"],
+            hypnogram_format=call["hypnogram_format"],
+        )
+
+    def _folder(self, recording: str) -> Path:
+        if Path(recording).name != recording or not (self.summary["recording"] == recording).any():
+            raise ValueError(f"{self.path} holds no recording {recording!r}")
+        return self.path / "records" / recording
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """Open the folder that `screen` wrote: `.run`, `.summary`, `.table(id, name)` and `.read(id)`."""
+    path = Path(folder)
+    if not (path / "run.json").is_file():
+        why = "it has no run.json" if path.exists() else "it does not exist"
+        raise ValueError(f"{path} is no result folder: {why}; `jaxsleep screen PATH --out DIR` makes one")
+    run = read_versioned(path / "run.json", FORMAT, FORMAT_VERSION)
+    if not (path / "summary.csv").is_file():
+        raise ValueError(f"{path} has no summary.csv: its run was stopped, or is still under way")
+    summary = _read_csv(path / "summary.csv")
+    if not set(RECORD_COLUMNS) <= set(summary.columns):
+        raise ValueError(f"{path / 'summary.csv'} was changed: it needs {', '.join(RECORD_COLUMNS)}")
+    return Results(path, run, summary)
+
+
+def read_json(file: Path) -> Any:
+    try:
+        return json.loads(file.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{file} is damaged, or is not JSON: {error}") from None
+
+
+def read_versioned(file: Path, kind: str, version: int) -> dict[str, Any]:
+    content = read_json(file)
+    if not isinstance(content, dict) or content.get("format") != kind:
+        raise ValueError(f"{file} is not of the format {kind}")
+    if content.get("format_version") != version:
+        raise ValueError(
+            f"{file} has format version {content.get('format_version')}, and this jaxsleep reads "
+            f"version {version}; a later one needs a newer jaxsleep"
+        )
+    return content
+
+
+def _read_csv(file: Path) -> "pd.DataFrame":
+    import pandas as pd
+
+    def unescaped(cell: str) -> str:
+        return cell[1:] if cell[:1] == "'" and cell[1:].lstrip().startswith(("=", "+", "-", "@")) else cell
+
+    try:
+        # Converters keep a recording called 007 or NA as it is.
+        return pd.read_csv(file, converters=dict.fromkeys(_TEXT_COLUMNS, unescaped))
+    except ValueError as error:
+        raise ValueError(f"{file} is damaged: {error}") from None
