@@ -1,0 +1,18 @@
+"""Thresholds, band edges and weights that are learned by gradient, and judged on people they never saw."""
+
+from jaxsleep.thresholds._bands import BandRatio
+from jaxsleep.thresholds._fit import Fit, fit
+from jaxsleep.thresholds._measures import soft_auc, soft_pointwise_error, soft_sensitivity, soft_specificity
+from jaxsleep.thresholds._rules import Linear, Threshold
+
+__all__ = [
+    "BandRatio",
+    "Fit",
+    "Linear",
+    "Threshold",
+    "fit",
+    "soft_auc",
+    "soft_pointwise_error",
+    "soft_sensitivity",
+    "soft_specificity",
+]

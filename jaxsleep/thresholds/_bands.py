@@ -1,0 +1,157 @@
+"""The ratio of two bands of a spectrum, with edges that can be learned."""
+
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxsleep.dsp.checks import as_float, check_signal, is_traced
+from jaxsleep.thresholds._inputs import against, check_temperature
+from jaxsleep.thresholds._rules import Direction, Rule, Threshold, parameter, replace
+
+_BLUR = 0.2 * np.array([-1, 0, 1])  # where a soft edge lies at temperature 1, in log frequency
+_PACE = 0.5  # of the edges in log frequency, for a step of 1 in their parameters
+_FLOOR = 1e-9  # of a row's power, so that an empty band has a logarithm
+_LEAST = np.array([0, 1, 1, 2])  # each band is at least one bin wide
+
+
+class Tails(NamedTuple):
+    """The share of each row's power above each bin's low border, and 0 at the top."""
+
+    share: Float[Array, "bins+1 ..."]
+
+
+def in_order(values: Array) -> Array:
+    """Four values sorted. Unlike minimum and maximum, swaps let two equal values part under a gradient."""
+    found = [values[..., i] for i in range(4)]
+    for i, j in ((0, 1), (2, 3), (0, 2), (1, 3), (1, 2)):
+        swap = found[i] > found[j]
+        found[i], found[j] = jnp.where(swap, found[j], found[i]), jnp.where(swap, found[i], found[j])
+    return jnp.stack(found, -1)
+
+
+def _log_ratio(share: Array, places: Array) -> Array:
+    """From the [4, positions] of the edges, in bins."""
+    places = jnp.clip(places, 0, len(share) - 1)
+    below = jnp.minimum(places.astype(int), len(share) - 2)
+    part = (places - below).reshape(places.shape + (1,) * (share.ndim - 1))
+    low, high = (share.at[index].get(mode="clip") for index in (below, below + 1))
+    above = (low + part * (high - low)).mean(1)
+    power = jnp.maximum(above[::2] - above[1::2], 0) + _FLOOR
+    return jnp.log(power[0] / power[1])
+
+
+class BandRatio(Rule):
+    """A cut on log(power from edges[0] to edges[1] / power from edges[2] to edges[3]) of each row's spectrum.
+
+    `frequency_hz` is an even grid, as from `hrv.spectrum`; a bin that straddles an edge counts by its share.
+    The edges stay in order and on the grid, and each band at least a bin wide. A soft edge is the mean of
+    three hard ones, 20% * temperature apart.
+
+    >>> rule = BandRatio(np.arange(101) / 200, (0.05, 0.25, 0.3, 0.4))
+    >>> round(float(np.exp(rule.log_ratio(np.ones(101)))), 3)
+    2.0
+    """
+
+    places: Array
+    threshold: Threshold
+    typical: Array  # the cut is kept relative to this spectrum, or every move of an edge would upset it
+    first_hz: float = eqx.field(static=True)  # the low border of the first bin
+    step_hz: float = eqx.field(static=True)
+    bins: int = eqx.field(static=True)
+
+    def __init__(
+        self,
+        frequency_hz: Float[ArrayLike, " bins"],
+        edges: Any = (0.04, 0.15, 0.15, 0.4),
+        cut: float = 0.0,
+        *,
+        direction: Direction = "either",
+    ) -> None:
+        grid = np.asarray(check_signal(frequency_hz, "frequency_hz"), float)
+        if grid.ndim != 1 or len(grid) < 4:
+            raise ValueError(f"frequency_hz must be one row of at least 4 frequencies, not {grid.shape}")
+        step = float(grid[-1] - grid[0]) / (len(grid) - 1)
+        if grid[0] < 0 or step <= 0 or not np.allclose(np.diff(grid), step, rtol=0.01, atol=0):
+            raise ValueError("frequency_hz must rise in equal steps, from 0 or above")
+        self.first_hz, self.step_hz, self.bins = float(grid[0]) - step / 2, step, len(grid)
+        hz = parameter(edges, "edges").reshape(-1)
+        if hz.shape != (4,):
+            raise ValueError(f"edges must be four frequencies, the low and high of two bands, not {edges!r}")
+        free = (hz - self.first_hz) / step - _LEAST.astype(hz.dtype)
+        if not is_traced(free) and (np.diff([0, *free, self.bins - 2]) < -1e-3).any():
+            raise ValueError(
+                f"edges must rise from {grid[0]:g} to {grid[-1]:g} Hz at most, with each band "
+                f"at least {step:g} Hz wide, not be {edges!r}"
+            )
+        self.places = (jnp if is_traced(free) else np).log1p(free) / _PACE
+        self.threshold = Threshold(cut, direction=direction)
+        self.typical = parameter(np.zeros(self.bins + 1), "typical")
+
+    @property
+    def _in_bins(self) -> Array:
+        free = in_order(
+            jnp.clip(jnp.expm1(_PACE * self.places), max(-self.first_hz / self.step_hz, 0), self.bins - 2)
+        )
+        return free + against(_LEAST, free).astype(free.dtype)
+
+    @property
+    def edges(self) -> Float[Array, "4"]:
+        """In Hz."""
+        return self.first_hz + self.step_hz * self._in_bins
+
+    @property
+    def cut(self) -> Array:
+        """The log ratio at which the score is 0."""
+        typical = jnp.vectorize(_log_ratio, signature="(f),(e,p)->()")(self.typical, self._in_bins[..., None])
+        return self.threshold.cut + typical
+
+    @property
+    def slope(self) -> Array:
+        """The change in the score for one unit of log ratio; negative if low ratios are positive."""
+        return self.threshold.slope
+
+    def log_ratio(self, x: Any) -> Array:
+        """Each row's log power ratio, with hard edges."""
+        return _log_ratio(self.prepare(x).share, self._in_bins[:, None])
+
+    def _relative(self, x: Any, places: Array) -> Array:
+        typical = _log_ratio(jax.lax.stop_gradient(self.typical), places)
+        return _log_ratio(self.prepare(x).share, places) - typical
+
+    def __call__(self, x: Any, temperature: Any = 1.0) -> Array:
+        places, zero = self._in_bins[:, None], self.first_hz / self.step_hz
+        spread = jnp.exp(check_temperature(temperature) * _BLUR.astype(places.dtype))
+        return self.threshold(self._relative(x, (places + zero) * spread[None] - zero), temperature)
+
+    def hard(self, x: Any) -> Array:
+        return self.threshold.hard(self._relative(x, self._in_bins[:, None]))
+
+    def prepare(self, x: Any) -> Tails:
+        if isinstance(x, Tails):
+            return x
+        x = as_float(x)
+        if x.shape[-1:] != (self.bins,):
+            raise ValueError(f"x must hold a spectrum of {self.bins} bins a row, not have shape {x.shape}")
+        # Spectra fall with frequency, so sums from the top keep the digits of the weak bands.
+        above = jax.lax.cumsum(jnp.moveaxis(x, -1, 0), reverse=True)
+        share = above / jnp.where(above[:1] == 0, 1, above[:1])
+        return Tails(jnp.concatenate([share, jnp.zeros_like(share[:1])]))
+
+    def check(self, x: np.ndarray) -> None:
+        if (x < 0).any():
+            raise ValueError("x holds negative values; BandRatio takes power, not its logarithm")
+        if not x.any(-1).all():
+            raise ValueError("x holds a spectrum with no power; give its row a weight of 0")
+
+    def start(self, x: Any, labels: Array, weights: Array) -> Self:
+        typical = jnp.matmul(self.prepare(x).share, weights / weights.sum(), precision="highest")
+        rule = replace(self, typical=typical)
+        relative = rule._relative(x, self._in_bins[:, None])
+        return replace(rule, threshold=self.threshold.start(relative, labels, weights))
+
+    def shifted(self, by: Array) -> Self:
+        return replace(self, threshold=self.threshold.shifted(by))
