@@ -86,3 +86,90 @@ def test_bad_input_names_its_cause(call, message):
 def test_columns_may_be_one_name_or_a_tables_own(columns):
     table = pd.DataFrame({"label": list("aabb"), "lf_hf": [1, 2, 3, 4], "vlfn": [4, 3, 2, 1]})
     assert study.compare_groups(table, columns=columns).overall["column"].tolist() == ["lf_hf"]
+
+
+def clustered(rng, persons=24, rows=20):
+    """Scores one SD apart between the classes, most of whose variance lies between persons."""
+    person = np.repeat(np.arange(persons), rows)
+    labels = person % 2
+    return (
+        labels + 0.8 * rng.normal(size=persons)[person] + 0.6 * rng.normal(size=len(person)),
+        labels,
+        person,
+    )
+
+
+def test_score_counts_by_hand():
+    found = study.score([1, 2, 3, 3, 4, 5, 6], [0, 0, 1, 0, 0, 1, 1], threshold=3)
+    assert [each.value for each in found[:4]] == pytest.approx([10.5 / 12, 5 / 7, 1, 0.5])
+    assert (found.threshold, found.persons) == (3, 7)
+
+
+def test_intervals_by_person_cover_the_truth_and_those_by_row_do_not():
+    rng = np.random.default_rng(0)
+    truth = scipy.stats.norm.cdf([0.5**0.5, 0.5, 0.5, 0.5])
+
+    def covers(by_person):
+        scores, labels, person = clustered(rng, rows=8)
+        found = np.array(
+            study.score(scores, labels, persons=person if by_person else None, threshold=0.5)[:4]
+        )
+        return (found[:, 1] <= truth) & (truth <= found[:, 2])
+
+    assert np.mean([covers(True) for _ in range(100)], axis=0).min() >= 0.9
+    assert np.mean([covers(False) for _ in range(30)]) < 0.8
+
+
+def test_auc_interval_is_as_wide_as_theory_says():
+    found = study.score(np.random.default_rng(0).normal(size=1000), np.arange(1000) % 2).auc
+    assert found.high - found.low == pytest.approx(2 * 1.96 * (1001 / (12 * 500**2)) ** 0.5, rel=0.08)
+
+
+def test_a_perfect_score_on_few_persons_is_not_certain():
+    found = study.score(np.arange(10), np.arange(10) >= 5, threshold=5)
+    assert found.sensitivity == pytest.approx((1, scipy.stats.binomtest(5, 5).proportion_ci().low, 1))
+    assert found.auc.low < 0.5
+
+
+def test_one_person_gives_a_value_and_no_interval():
+    found = study.score([1, 2, 3, 4], [0, 1, 0, 1], persons=["a"] * 4).auc
+    np.testing.assert_equal(tuple(found), (0.75, np.nan, np.nan))
+
+
+def test_true_probabilities_are_calibrated():
+    rng = np.random.default_rng(0)
+    probability = rng.random(50_000)
+    found = study.calibration(probability, rng.random(50_000) < probability)
+    np.testing.assert_allclose(found.observed, np.arange(0.05, 1, 0.1), atol=0.02)
+    np.testing.assert_allclose(found.predicted, np.arange(0.05, 1, 0.1), atol=0.002)
+    assert found.brier == pytest.approx(1 / 6, abs=0.003)
+    assert found.rows.sum() == 50_000
+
+
+@given(st.integers(2, 20), st.integers(3, 20), st.integers(2, 5), st.integers(0, 99))
+def test_folds_keep_persons_whole_and_share_out_the_classes(positives, negatives, count, seed):
+    person = np.repeat(np.arange(positives + negatives), 1 + np.arange(positives + negatives) % 3)
+    fold = study.folds(person, person < positives, count, seed=seed)
+    first = np.unique(person, return_index=True)[1]
+    np.testing.assert_array_equal(fold, fold[first][person])
+    for part in np.split(fold[first], [positives]):
+        assert np.ptp(np.bincount(part, minlength=count)) <= 1
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: study.score([1, 2], [1, 1]), "one class"),
+        (lambda: study.score([1, np.nan], [0, 1]), "NaN"),
+        (lambda: study.score([1, 2], [0, 1], threshold=np.nan), "threshold"),
+        (lambda: study.score([1, 2], [0, 1], persons=["a"]), "one person for each"),
+        (lambda: study.score([1, 2], [0, 1], persons=["a", None]), "no person"),
+        (lambda: study.calibration([0.5, 2], [0, 1]), "from 0 to 1"),
+        (lambda: study.folds(list("aabb"), [0, 1, 0, 1], 3), "too few persons"),
+        (lambda: study.folds(list("abcd"), [0, 0, 0, 1], 2), "too few persons have positive"),
+        (lambda: study.folds(list("abcd"), [0, 0, 1, 1], 1), "at least 2"),
+    ],
+)
+def test_scoring_names_what_is_wrong(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call()

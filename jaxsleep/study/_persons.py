@@ -21,18 +21,17 @@ def number_persons(persons: ArrayLike | None, rows: int) -> np.ndarray:
 
 
 def deal(person: np.ndarray, positive: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Each row's fold: persons are ranked by their share of positive rows, and dealt to and fro."""
+    """Each row's fold: persons are ranked by their share of positive rows, and dealt like cards."""
     share = np.bincount(person, positive) / np.bincount(person)
     rank = np.lexsort((rng.random(len(share)), -share)).argsort()
-    turn, place = np.divmod(rank, count)
-    return np.where(turn % 2, count - 1 - place, place)[person]
+    return (rank % count)[person]
 
 
 def folds(persons: ArrayLike | None, labels: ArrayLike, count: int = 5, *, seed: int = 0) -> np.ndarray:
     """Each row's fold, from 0 to `count` - 1. Persons stay whole, and the folds get like shares of positives.
 
     >>> folds(["a", "a", "b", "c", "d"], [1, 1, 1, 0, 0], 2).tolist()
-    [1, 1, 0, 0, 1]
+    [1, 1, 0, 1, 0]
     """
     _, positive = scores_and_labels(np.zeros(np.shape(labels)), labels)
     person = number_persons(persons, len(positive))

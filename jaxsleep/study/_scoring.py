@@ -56,8 +56,13 @@ def pairs_won(values: np.ndarray, positive: np.ndarray, person: np.ndarray) -> R
     return ratio
 
 
-def bootstrap(ratio: Ratio, person: np.ndarray, classes: list[np.ndarray], seed: int) -> Estimate:
-    """The ratio and its expanded percentile interval (Hesterberg 2015). `classes` mark the rows that it rests on."""
+def bootstrap(
+    ratio: Ratio, person: np.ndarray, classes: list[np.ndarray], seed: int, variance: float = 1.0
+) -> Estimate:
+    """The ratio and its expanded percentile interval (Hesterberg 2015), for `variance` times the resamples' own.
+
+    `classes` mark the rows that it rests on.
+    """
     count, rng = person.max() + 1, np.random.default_rng(seed)
     value = np.divide(*ratio(np.ones((count, 1)))).item()
     fewest = min(len(np.unique(person[rows])) for rows in classes)
@@ -75,7 +80,8 @@ def bootstrap(ratio: Ratio, person: np.ndarray, classes: list[np.ndarray], seed:
         )
         draws.append(top[bottom > 0] / bottom[bottom > 0])
     tail = scipy.special.ndtr(scipy.special.stdtrit(fewest - 1, _TAIL) * (fewest / (fewest - 1)) ** 0.5)
-    return Estimate(value, *np.quantile(np.concatenate(draws), [tail, 1 - tail]).tolist())
+    reach = np.quantile(np.concatenate(draws), [tail, 1 - tail]) - value
+    return Estimate(value, *np.clip(value + variance**0.5 * reach, 0, 1).tolist())
 
 
 def score(

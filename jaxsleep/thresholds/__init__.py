@@ -4,13 +4,18 @@ from jaxsleep.thresholds._bands import BandRatio
 from jaxsleep.thresholds._fit import Fit, fit
 from jaxsleep.thresholds._measures import soft_auc, soft_pointwise_error, soft_sensitivity, soft_specificity
 from jaxsleep.thresholds._rules import Linear, Threshold
+from jaxsleep.thresholds._validation import CrossValidation, PermutationTest, cross_validate, permutation_test
 
 __all__ = [
     "BandRatio",
+    "CrossValidation",
     "Fit",
     "Linear",
+    "PermutationTest",
     "Threshold",
+    "cross_validate",
     "fit",
+    "permutation_test",
     "soft_auc",
     "soft_pointwise_error",
     "soft_sensitivity",

@@ -1,0 +1,215 @@
+"""Judge a fitting procedure on persons that it never saw: cross-validation, and a permutation test of it."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array, ArrayLike
+
+from jaxsleep import study
+from jaxsleep.dsp.checks import check_count, check_signal
+from jaxsleep.dsp.parallel import stream
+from jaxsleep.study._persons import deal, number_persons
+from jaxsleep.study._roc import scores_and_labels
+from jaxsleep.study._scoring import Ratio, bootstrap, pairs_won
+from jaxsleep.thresholds._fit import fit
+from jaxsleep.thresholds._rules import Rule
+
+_CHUNK_ROWS = 2**12  # over all the fits of one call
+_MOST_IN_CHUNK = 20
+# Two persons each help to fit the rule that scores the other, so by chance their agreement counts twice.
+# Resampling the held-out scores sees it once.
+_VARIANCE_FACTOR = 2.0
+
+
+class CrossValidation(NamedTuple):
+    """What the procedure achieves on persons that it was not fitted to."""
+
+    auc: study.Estimate
+    """Over the pairs of a positive and a negative row that share a fold, and so a rule."""
+    scores: np.ndarray
+    """Each row's hard score, from the rule that never saw its person; positive at 0 or above."""
+    fold: np.ndarray
+    """Each row's fold."""
+    rules: tuple[Any, ...]
+    """`rules[k]` was fitted without fold k."""
+
+
+class PermutationTest(NamedTuple):
+    """The cross-validated AUC, its one-sided p-value, and the AUC of each permutation."""
+
+    auc: float
+    p_value: float
+    null: np.ndarray
+
+
+class _Cohort(NamedTuple):
+    x: np.ndarray
+    positive: np.ndarray
+    person: np.ndarray
+    fold: np.ndarray
+    folds: int
+    seed: int
+
+
+def _seed(key: Array) -> int:
+    if isinstance(key, jax.Array) and jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key):
+        key = jax.random.key_data(key)
+    words = np.asarray(key)
+    if words.dtype != np.uint32 or words.ndim != 1:
+        raise ValueError("key must be one JAX random key, such as jax.random.key(0)")
+    return int.from_bytes(words.astype("<u4").tobytes())
+
+
+def _mixed_folds(positive: np.ndarray, fold: np.ndarray) -> np.ndarray:
+    return np.intersect1d(fold[positive], fold[~positive])
+
+
+def _cohort(
+    rule: Any, x: ArrayLike, labels: ArrayLike, persons: Any, key: Array, folds: int, options: dict[str, Any]
+) -> _Cohort:
+    if "weights" in options:
+        raise ValueError("weights are not taken here, as the folds set them; drop the rows to be left out")
+    rows = check_signal(x, allow_nan=True)
+    if bad := (~np.isfinite(rows)).reshape(len(rows), -1).any(1).sum():
+        raise ValueError(f"x holds NaN or infinite values in {bad} rows; leave those rows out")
+    _, positive = scores_and_labels(rows, labels)
+    if isinstance(rule, Rule):
+        rule.check(rows)
+    folds, seed, person = check_count(folds, "folds", 2), _seed(key), number_persons(persons, len(rows))
+    fold = study.folds(person, positive, folds, seed=seed)
+    if not len(_mixed_folds(positive, fold)):
+        raise ValueError(f"too few persons for {folds} folds: no fold holds both classes; use fewer folds")
+    return _Cohort(rows, positive, person, fold, folds, seed)
+
+
+@eqx.filter_jit
+def _fit_folds(
+    rule: Any, x: Array, labels: Array, fold: Array, folds: int, options: dict[str, Any]
+) -> tuple[Any, Array]:
+    """The rule fitted without each fold, and each row's held-out score."""
+
+    def without(held_out: Array) -> tuple[Any, Array]:
+        fitted = fit(rule, x, labels, weights=~held_out, **options).rule
+        scores = fitted.hard(x).reshape(-1)
+        return fitted, jax.numpy.where(held_out, scores, 0)
+
+    rules, scores = eqx.filter_vmap(without)(fold[None] == np.arange(folds)[:, None])
+    return rules, scores.sum(0)
+
+
+@eqx.filter_jit
+def _held_out_scores(
+    rule: Any, x: Array, labels: Array, fold: Array, folds: int, options: dict[str, Any]
+) -> Array:
+    """For [permutations, rows] of labels and folds."""
+    return jax.vmap(lambda *each: _fit_folds(rule, x, *each, folds, options)[1])(labels, fold)
+
+
+def _pairs_within_folds(
+    scores: np.ndarray, positive: np.ndarray, person: np.ndarray, fold: np.ndarray
+) -> Ratio:
+    """Scores of different rules are never compared: a fold rich in positives is scored by a rule that saw few."""
+    parts = [
+        pairs_won(scores[fold == k], positive[fold == k], person[fold == k])
+        for k in _mixed_folds(positive, fold)
+    ]
+    return lambda drawn: tuple(np.sum([part(drawn) for part in parts], axis=0))
+
+
+def _check_fitted(scores: np.ndarray) -> None:
+    if not np.isfinite(scores).all():
+        raise ValueError(
+            "a fold's loss or scores became NaN; lower learning_rate, or check the rule's gradient"
+        )
+
+
+def cross_validate(
+    rule: Any,
+    x: ArrayLike,
+    labels: ArrayLike,
+    persons: Any,
+    *,
+    key: Array,
+    folds: int = 5,
+    **fit_options: Any,
+) -> CrossValidation:
+    """Fit `rule` without each fold of whole `persons`, and score that fold. Other options go to `fit`.
+
+    `persons` names each row's person; with None, each row is one. The AUC's 95% interval resamples persons.
+
+    >>> from jaxsleep.thresholds import Threshold
+    >>> x = np.arange(40.0)
+    >>> cross_validate(Threshold(), x, x < 20, x // 2, key=jax.random.key(0)).auc.value
+    1.0
+    """
+    x, positive, person, fold, folds, seed = _cohort(rule, x, labels, persons, key, folds, fit_options)
+    rules, scores = jax.device_get(_fit_folds(rule, x, positive, fold, folds, fit_options))
+    _check_fitted(scores)
+    compared = np.isin(fold, _mixed_folds(positive, fold))
+    ratio = _pairs_within_folds(scores, positive, person, fold)
+    auc = bootstrap(ratio, person, [compared & positive, compared & ~positive], seed, _VARIANCE_FACTOR)
+    each = (
+        jax.tree.map(lambda leaf, k=k: leaf[k, ...] if eqx.is_array(leaf) else leaf, rules)
+        for k in range(folds)
+    )
+    return CrossValidation(auc, scores, fold, tuple(each))
+
+
+def _shuffled(positive: np.ndarray, person: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each person gets another's run of labels, from a random row on and wrapping round, so runs stay runs."""
+    order, sizes = np.argsort(person, kind="stable"), np.bincount(person)
+    donors = rng.permutation(len(sizes))
+    donor, turn = donors[person], rng.integers(sizes[donors])[person]
+    return positive[order][(sizes.cumsum() - sizes)[donor] + (order.argsort() + turn) % sizes[donor]]
+
+
+def permutation_test(
+    rule: Any,
+    x: ArrayLike,
+    labels: ArrayLike,
+    persons: Any,
+    *,
+    key: Array,
+    folds: int = 5,
+    permutations: int = 1000,
+    **fit_options: Any,
+) -> PermutationTest:
+    """How often does all of `cross_validate`, dealing the folds included, do as well on labels shuffled by person?
+
+    p = (1 + permutations with an AUC at least as high) / (1 + permutations). One that cannot be fitted or scored
+    is NaN in `null` and counts as higher. The test is exact when each person has a single label.
+
+    >>> from jaxsleep.thresholds import Threshold
+    >>> x = np.arange(40.0)
+    >>> permutation_test(Threshold(), x, x < 20, None, key=jax.random.key(0), permutations=99).p_value
+    0.01
+    """
+    x, positive, person, fold, folds, seed = _cohort(rule, x, labels, persons, key, folds, fit_options)
+    total = check_count(permutations, "permutations") + 1
+    size = int(np.clip(_CHUNK_ROWS // (folds * len(x)), 1, _MOST_IN_CHUNK))
+    everyone = np.ones((person.max() + 1, 1))
+
+    def draw(number: int) -> tuple[np.ndarray, np.ndarray]:
+        if number == 0:  # the true labels go through the same program as their rivals
+            return positive, fold
+        rng = np.random.default_rng([seed, number])
+        shuffled = _shuffled(positive, person, rng)
+        return shuffled, deal(person, shuffled, folds, rng)
+
+    def auc(scores: np.ndarray, positive: np.ndarray, fold: np.ndarray) -> float:
+        if not (np.isfinite(scores).all() and len(_mixed_folds(positive, fold))):
+            return np.nan
+        return np.divide(*_pairs_within_folds(scores, positive, person, fold)(everyone)).item()
+
+    def chunk(first: int) -> list[float]:
+        classes, dealt = map(np.stack, zip(*map(draw, range(first, first + size)), strict=True))
+        scores = np.asarray(_held_out_scores(rule, x, classes, dealt, folds, fit_options))
+        if first == 0:
+            _check_fitted(scores[0])
+        return list(map(auc, scores, classes, dealt))
+
+    # The first chunk runs alone, so that the threads do not each compile.
+    aucs = np.concatenate([chunk(0), *stream(chunk, range(size, total, size))])[:total]
+    return PermutationTest(float(aucs[0]), float((~(aucs < aucs[0])).mean()), aucs[1:])
