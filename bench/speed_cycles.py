@@ -48,7 +48,8 @@ def in_numpy(x, beats):
         template = (near / near.sum(1, keepdims=True))[:, None] @ aligned
         gain = np.clip((aligned @ template.swapaxes(1, 2))[..., 0] / power(template), 1 / GAIN, GAIN)
         error = power(aligned - gain[..., None] * template)
-        score[rows] = error / (lower_median(error, trusted) + FLOOR * power(template))
+        size = power(template)
+        score[rows] = error / (np.minimum(lower_median(error, trusted), size) + FLOOR * size)
         moved[rows] = (shift - SHIFT) * window.length / POINTS
     clean = _windows.evenly((beats + window.first + moved.round().astype(int))[score < 5], 2048)
     return score, _windows.cut(x, clean, window.length).mean(0)

@@ -10,6 +10,7 @@ from jaxsleep.reference import clusters as reference
 _LOWEST_FS, _WORKING_FS = 2.0, 10.0
 _BAND_HZ, _TRANSITION_HZ = (0.07, 0.9), 0.1
 _CONTEXT_S = 120.0
+_FLANK_S = 4.0
 _HYSTERESIS = 0.3  # of the mean absolute swing nearby
 _FAINTEST = 0.05  # of the recording's mean absolute swing, below which a sensor is taken to be off
 
@@ -18,7 +19,7 @@ def find_breaths(x: ArrayLike, fs: float, *, backend: Backend = "jax") -> np.nda
     """The sample index of the top of each breath, at 6 to 50 breaths a minute. NaN marks missing samples.
 
     With y the signal within 0.07 to 0.9 Hz and h = 0.3 mean |y| over two minutes, a breath is the highest y
-    between a rise above h and the next fall below -h.
+    between a rise above h and the next fall below -h, if x too rises and falls by h within 4 s of it.
 
     >>> find_breaths(np.sin(2 * np.pi * np.arange(1200) / 40), 10)[5:8].tolist()
     [210, 250, 290]
@@ -43,18 +44,29 @@ def find_breaths(x: ArrayLike, fs: float, *, backend: Backend = "jax") -> np.nda
         wave = np.asarray(filters.band_pass(slow, rate, _BAND_HZ, transition_hz=_TRANSITION_HZ), float)
     else:
         wave = reference.zero_phase_filter(slow, filters.band_taps(rate, _BAND_HZ, _TRANSITION_HZ)).real
-    tops = _tops(wave, round(_CONTEXT_S * rate / 2))
-    # The filter rings on into a gap or a flat part.
-    moving = np.ptp(slow.take(tops[:, None] + round(rate) * np.array([-1, 0, 1]), mode="clip"), axis=1) > 0
-    return tops[known[tops] & moving] * factor + factor // 2
+    level = _level(wave, round(_CONTEXT_S * rate / 2))
+    tops = _tops(wave, level)
+    # The filter rings on into a gap or an apnea, where the signal itself does not rise and fall.
+    swings = _prominence(slow, tops, rate) > level[tops]
+    return tops[known[tops] & swings] * factor + factor // 2
 
 
-def _tops(wave: np.ndarray, reach: int) -> np.ndarray:
+def _prominence(x: np.ndarray, tops: np.ndarray, rate: float) -> np.ndarray:
+    """The lesser of the rise to each top and the fall from it."""
+    lag = np.arange(-round(_FLANK_S * rate), round(_FLANK_S * rate) + 1)
+    around = x.take(tops[:, None] + lag, mode="clip")
+    higher_foot = np.maximum(around[:, lag < 0].min(1), around[:, lag > 0].min(1))
+    return np.asarray(around[:, np.abs(lag) <= rate / 2].max(1) - higher_foot)
+
+
+def _level(wave: np.ndarray, reach: int) -> np.ndarray:
     at, sums = np.arange(len(wave)), np.r_[0, np.abs(wave).cumsum()]
     low, high = np.maximum(at - reach, 0), np.minimum(at + reach, len(wave))
-    level = np.maximum(
-        _HYSTERESIS * (sums[high] - sums[low]) / (high - low), _FAINTEST * sums[-1] / len(wave)
-    )
+    nearby = (sums[high] - sums[low]) / (high - low)
+    return np.asarray(np.maximum(_HYSTERESIS * nearby, _FAINTEST * sums[-1] / len(wave)))
+
+
+def _tops(wave: np.ndarray, level: np.ndarray) -> np.ndarray:
     beyond = np.flatnonzero(np.abs(wave) > level)
     up = wave[beyond] > 0
     breath = np.cumsum(up & ~np.r_[False, up[:-1]])[up]

@@ -55,8 +55,8 @@ def find_distorted(
     `beats` are ascending sample indices. Without them, the cycles are found as suits `kind` (ECG if that is
     not given either). With beats but no `kind`, the usual cycle's shape decides what a cycle spans.
 
-    "robust": score = e / (median e + 0.01 |template|²), with e the squared distance of the aligned cycle from
-    the template of its 128 neighbours; `threshold` is 5. "paper": the score of `paper_test`; `threshold` is
+    "robust": score = e / (min(median e, |t|²) + 0.01 |t|²), with e the aligned cycle's squared distance from
+    the template t of its 128 neighbours; `threshold` is 5. "paper": the score of `paper_test`; `threshold` is
     its δ, which is 1.5 or follows from `false_alarm`.
 
     >>> from jaxsleep import simulate

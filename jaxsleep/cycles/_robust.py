@@ -104,7 +104,8 @@ def block_scores(
     size = jnp.where(enough, jnp.square(template).sum(-1, keepdims=True), 1)
     gain = jnp.clip(_einsum("...cp,...p->...c", cycles, template) / size, 1 / GAIN, GAIN)
     error = jnp.square(cycles - gain[..., None] * template[..., None, :]).sum(-1)
-    score = error / (_lower_median(error, trusted) + FLOOR * size)
+    # Without the cap, a block of noise would be its own standard and pass as clean.
+    score = error / (jnp.minimum(_lower_median(error, trusted), size) + FLOOR * size)
     return jnp.where(finite & enough, score, jnp.nan), shift - SHIFT
 
 

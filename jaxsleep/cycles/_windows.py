@@ -63,4 +63,11 @@ def _guess_span(cycles: np.ndarray) -> tuple[float, float]:
     ends = near[[0, -1]]
     if max(near.max() - ends.max(), ends.min() - near.min()) > 0.45 * np.ptp(usual):
         return _ECG
-    return _PULSE if usual[middle] > usual.max() - 0.2 * np.ptp(usual) else _FROM_START
+    if usual[middle] > usual.max() - 0.2 * np.ptp(usual):
+        return _PULSE
+    # A wide or paced complex takes longer, but it is steep both ways, and the foot of a pulse only one way.
+    step = max(1, len(usual) // 50)
+    slope = usual[step:] - usual[:-step]
+    near = slope[middle - reach : middle + reach]
+    both_ways = min(near.max(), -near.min()) > 0.25 * np.abs(slope).max()
+    return _ECG if both_ways and near @ near > 0.35 * slope @ slope else _FROM_START

@@ -55,4 +55,5 @@ def block_scores(
     size = template @ template
     gain = np.clip(cycles @ template / size, 1 / 1.25, 1.25)
     error = ((cycles - np.outer(gain, template)) ** 2).sum(1)
-    return np.where(finite, error / (_lower_median(error[trusted]) + 0.01 * size), np.nan), shift - 3
+    usual = min(_lower_median(error[trusted]), size)
+    return np.where(finite, error / (usual + 0.01 * size), np.nan), shift - 3

@@ -111,3 +111,26 @@ def test_labelled_ventricular_beats(data):
     flags, symbols = np.array(flags), np.array(symbols)
     assert flags[symbols == "V"].mean() >= 0.95
     assert flags[symbols == "N"].mean() <= 0.05
+
+
+@pytest.mark.parametrize("backend", ["jax", "numpy"])
+def test_noise_does_not_pass_as_clean(backend):
+    noise = np.random.default_rng(3).normal(size=len(ECG))
+    assert cycles.find_distorted(noise, FS, BEATS, kind="ecg", backend=backend).distorted.mean() > 0.7
+
+
+def test_a_wide_complex_is_spanned_as_an_ecg():
+    lag = (PHASE + 0.5) % 1 - 0.5
+    wide = np.exp(-(((lag + 0.09) / 0.03) ** 2)) - np.exp(-(((lag - 0.08) / 0.05) ** 2))
+    guessed, told = (
+        cycles.find_distorted(wide, FS, BEATS, kind=kind, backend="numpy") for kind in (None, "ecg")
+    )
+    np.testing.assert_array_equal(guessed.lag_s, told.lag_s)
+
+
+def test_an_apnea_holds_no_breaths():
+    time = np.arange(6000) / 10
+    x = np.where(time % 40 < 20, -np.sin(2 * np.pi * time / 5), 0)
+    x += np.random.default_rng(0).normal(0, 0.005, len(x))
+    tops = cycles.find_breaths(x, 10, backend="numpy") / 10
+    np.testing.assert_allclose(tops, [t for t in np.arange(3.75, 600, 5) if t % 40 < 20], atol=0.4)
