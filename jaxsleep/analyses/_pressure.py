@@ -28,11 +28,15 @@ class Options:
     """What is segmented: systolic, diastolic or mean pressure in mmHg, or the interval in ms."""
     min_length: int = 30
     max_fill_s: float = 10.0
+    replicates: int = 24
+    """The most null draws for S*, whose smallest p-value is 1 / (replicates + 1)."""
 
     def __post_init__(self) -> None:
         check_known(self.series, (*_PRESSURES, "interval"), "pressure.series")
         if self.min_length < 2:
             raise ValueError(f"pressure.min_length must be at least 2, not {self.min_length!r}")
+        if self.replicates < 1:
+            raise ValueError(f"pressure.replicates must be at least 1, not {self.replicates!r}")
         if not 0 < self.max_fill_s < np.inf:
             raise ValueError(f"pressure.max_fill_s must be a positive number, not {self.max_fill_s!r}")
 
@@ -84,7 +88,9 @@ def _run(recording: Recording, options: Options, context: Context) -> Findings:
     found = Findings(summary, {"pressure_beats": table | pressures}, notes=notes)
     notes += [f"the table has no {name} pressure" for name in _PRESSURES if np.isnan(getattr(beats, name)[0])]
     if len(beats.gaps):
-        notes.append(f"the series skips {len(beats.gaps)} holes, {np.diff(beats.gaps).sum():.0f} s in all")
+        notes.append(
+            f"holes that the series skips: {len(beats.gaps)}, {np.diff(beats.gaps).sum():.0f} s in all"
+        )
     if share > _MUCH_REPLACED:
         notes.append(f"{share:.0%} of the beats were replaced, which smooths the series and may raise S*")
     series = 1000 * beats.interval_s if options.series == "interval" else getattr(beats, options.series)
@@ -120,7 +126,11 @@ def _segments(series: np.ndarray, time_s: np.ndarray, options: Options, context:
     found.tables["pressure_spectrum"] = {"frequency": features.frequency, "density": features.spectrum}
     try:
         test = pressure.s_star_test(
-            series, key=context.key("pressure"), min_length=options.min_length, backend=context.backend
+            series,
+            key=context.key("pressure"),
+            replicates=options.replicates,
+            min_length=options.min_length,
+            backend=context.backend,
         )
         found.summary["pressure_s_star_p_value"] = test.p_value
     except ValueError as error:

@@ -7,6 +7,7 @@ import numpy as np
 from jaxsleep import beats
 
 FEWEST_BEATS = 10
+_LOWEST_DIASTOLIC_MMHG = 15.0
 _STANDS_OUT = 4.0  # in robust standard deviations
 
 
@@ -62,6 +63,11 @@ def replace_faulty(
         raise ValueError(
             f"only {len(at)} of {len(time_s)} beats are regular and have a plausible pressure; "
             f"at least {FEWEST_BEATS} are needed"
+        )
+    if np.mean(diastolic[at] < _LOWEST_DIASTOLIC_MMHG) > 0.5:
+        raise ValueError(
+            f"the pressure falls to about {np.nanmedian(diastolic[at]):.0f} mmHg between its peaks, too low "
+            "for a systemic artery: it may be an airway, pulmonary or ventricular pressure"
         )
     holes = np.diff(time[at]) > max_fill_s
     run = np.cumsum(good)

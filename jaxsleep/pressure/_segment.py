@@ -102,6 +102,8 @@ def _as_series(x: Any, shortest: int) -> tuple[list[np.ndarray], bool]:
     if not many:
         x = check_signal(x)
         many = x.ndim == 2
+        if many and x.shape[1] == 1:
+            raise ValueError(f"x has shape {x.shape}, and each row counts as a series; pass x.ravel()")
     series = [check_signal(each, f"series {k}") for k, each in enumerate(x)] if many else [x]
     if not series:
         raise ValueError("x holds no series")

@@ -55,3 +55,15 @@ def test_a_low_arterial_line_is_no_airway(data):
     assert found.summary["pressure_mean_mmhg"] == pytest.approx(
         recording.channels["ABP"].data.mean(), abs=0.2
     )
+
+
+def test_replicates_set_the_smallest_p_value():
+    assert analyse(io.from_pressure_table(TABLE), replicates=4).summary["pressure_s_star_p_value"] == 0.2
+    with pytest.raises(ValueError, match="replicates"):
+        ANALYSIS.make_options({"replicates": 0})
+
+
+def test_a_ventilator_with_high_peaks_is_no_artery():
+    wave = 8 + 32 * np.sin(2 * np.pi * np.arange(12_000) / 150).clip(0)
+    found = analyse(io.Recording("night", [io.Channel("ABP", wave, 100, unit="cmH2O")]))
+    assert "airway" in found.reasons[0] and not found.summary

@@ -160,3 +160,8 @@ def test_kernels_lower_for_cuda(assert_lowers_for_cuda):
             runs,
             3,
         )
+
+
+def test_a_column_is_not_taken_for_many_series():
+    with pytest.raises(ValueError, match="ravel"):
+        pressure.segment(np.arange(100.0)[:, None])
