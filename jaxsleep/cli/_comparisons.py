@@ -145,6 +145,11 @@ def _segments(decimals: int, rng: np.random.Generator) -> Pair:
     return np.concatenate(pressure.segment(x)), np.concatenate(pressure.segment(x, backend="numpy"))
 
 
+def _pressure_spectrum(rng: np.random.Generator) -> Pair:
+    measure = partial(pressure.features, rng.normal(120, 5, 2000), boundaries=[0, 700, 2000])
+    return measure().spectrum, measure(backend="numpy").spectrum
+
+
 def _distorted(method: Any, rng: np.random.Generator) -> Pair:
     times = rng.normal(0.9, 0.03, 100).cumsum()
     x = simulate.ecg(times, 100, ventricular=times[5::9], seed=rng)
@@ -201,6 +206,7 @@ COMPARISONS = [
     Comparison("blinks", partial(_eye_events, waves.blinks), 1e-3),
     Comparison("segmentation, continuous", partial(_segments, 9), 1e-12),
     Comparison("segmentation, whole mmHg", partial(_segments, 0), 1e-12),
+    Comparison("pressure spectrum", _pressure_spectrum, 1e-4),
     Comparison("distorted cycles, robust", partial(_distorted, "robust"), 1e-2),  # two shifts may nearly tie
     Comparison("distorted cycles, paper", partial(_distorted, "paper"), 1e-4),
     # The two sides draw differently, so these limits are about six standard errors.

@@ -162,6 +162,7 @@ def _pressure_surges(seed: int) -> Night:
     )
     planted = (
         Planted("pressure surges per beat", 1 / surge_beats, "pressure_peak_frequency"),
+        Planted("S* above the paper's 21.4 (1 is yes)", 1, "pressure_above_paper_s_star"),
         Planted("mean systolic pressure, mmHg", night.systolic.mean(), "pressure_systolic_mmhg"),
     )
     return Night("pressure-surges", planted, (Signal("ABP", night.waveform(fs, seed=seed + 1), fs, "mmHg"),))
