@@ -1,0 +1,100 @@
+"""The screen itself: which minutes look like apnea, and how many an hour."""
+
+import os
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxsleep.apnea._features import features, is_many
+from jaxsleep.apnea._model import Model, check, shipped
+from jaxsleep.dsp.checks import Backend
+from jaxsleep.dsp.parallel import stream
+
+_APNEA_FROM, _CONTROL_BELOW = 100, 5
+_SHORTEST_NIGHT_MINUTES = 240
+
+
+class Minutes(NamedTuple):
+    """One night, minute by minute."""
+
+    onset_s: np.ndarray
+    """Minute k starts at 60 k seconds on the recording's clock."""
+    probability: np.ndarray
+    """NaN where the minute is not scored."""
+    apnea: np.ndarray
+    """False where the minute is not scored, which does not make it normal."""
+    scored: np.ndarray
+    irregular: bool
+    """The rhythm is too irregular to score, as in atrial fibrillation, so no minute is."""
+
+    @property
+    def minutes_per_h(self) -> float:
+        """Apnea minutes per scored hour, which is not an AHI. NaN if no minute is scored."""
+        return 60 * float(self.apnea[self.scored].mean()) if self.scored.any() else np.nan
+
+    @property
+    def night_class(self) -> str:
+        """Apnea-ECG's class: "apnea" from 100 apnea minutes on, "control" under 5, else "borderline".
+
+        Under four scored hours, a count below 100 says too little, and the class is "undetermined".
+        """
+        count = self.apnea.sum()
+        if count >= _APNEA_FROM:
+            return "apnea"
+        if self.scored.sum() < _SHORTEST_NIGHT_MINUTES:
+            return "undetermined"
+        return "control" if count < _CONTROL_BELOW else "borderline"
+
+
+def minutes(
+    beat_times: Any,
+    *,
+    model: Model | str | os.PathLike[str] | None = None,
+    gaps: Any = None,
+    duration_s: Any = None,
+    backend: Backend = "jax",
+) -> Any:
+    """The probability of apnea in each minute, as `Minutes`; a list of nights gives a list.
+
+    `beat_times` are seconds from the start of the recording, or what `beats.find`, `beats.clean` or
+    `features` returned. `model` is a `Model` or its file, by default the shipped one. `gaps` has a row of start
+    and end for each known hole. The minutes run to `duration_s`, or else to the last beat. With a list of
+    nights, `gaps` and `duration_s` are lists too.
+
+    >>> from jaxsleep import simulate
+    >>> night = minutes(simulate.cyclic_beats(3600, stretches=[(1200, 1200)]).beat_times)
+    >>> night.apnea[[5, 30, 55]].tolist()
+    [False, True, False]
+    """
+    if model is None:
+        model = shipped()
+    fitted = check(model) if isinstance(model, Model) else Model.load(model)
+
+    def score(beats: Any, holes: Any, end_s: float | None) -> Minutes:
+        night = features(beats, gaps=holes, duration_s=end_s, backend=backend)
+        probability = np.where(night.scored, fitted.probability(night.values), np.nan)
+        return Minutes(
+            night.onset_s, probability, probability >= fitted.threshold, night.scored, night.irregular
+        )
+
+    if not is_many(beat_times):
+        return score(beat_times, gaps, duration_s)
+    holes, ends = (
+        _each(value, name, len(beat_times)) for value, name in ((gaps, "gaps"), (duration_s, "duration_s"))
+    )
+
+    def score_night(k: int) -> Minutes:
+        try:
+            return score(beat_times[k], holes[k], ends[k])
+        except ValueError as error:
+            raise ValueError(f"night {k}: {error}") from None
+
+    return list(stream(score_night, range(len(beat_times))))
+
+
+def _each(value: Any, name: str, count: int) -> Any:
+    if value is None:
+        return [None] * count
+    if not hasattr(value, "__len__") or len(value) != count:
+        raise ValueError(f"with a list of nights, {name} needs one entry for each of the {count}")
+    return value
