@@ -4,6 +4,7 @@ from jaxsleep.hrv._indices import SpectralIndices, Spectrum, WindowIndices
 from jaxsleep.hrv._signals import Resampled
 from jaxsleep.hrv._spectral import all_variants, resample, spectral_indices, spectrum, window_indices
 from jaxsleep.hrv._time_domain import TimeIndices, time_indices
+from jaxsleep.hrv._welch import welch
 
 __all__ = [
     "Resampled",
@@ -16,5 +17,6 @@ __all__ = [
     "spectral_indices",
     "spectrum",
     "time_indices",
+    "welch",
     "window_indices",
 ]

@@ -4,6 +4,8 @@ from jaxsleep.thresholds._bands import BandRatio
 from jaxsleep.thresholds._fit import Fit, fit
 from jaxsleep.thresholds._measures import soft_auc, soft_pointwise_error, soft_sensitivity, soft_specificity
 from jaxsleep.thresholds._rules import Linear, Threshold
+from jaxsleep.thresholds._slow_waves import SlowWaveCount
+from jaxsleep.thresholds._steps import soft_band, soft_count, soft_fisher, soft_threshold
 from jaxsleep.thresholds._validation import CrossValidation, PermutationTest, cross_validate, permutation_test
 
 __all__ = [
@@ -12,12 +14,17 @@ __all__ = [
     "Fit",
     "Linear",
     "PermutationTest",
+    "SlowWaveCount",
     "Threshold",
     "cross_validate",
     "fit",
     "permutation_test",
     "soft_auc",
+    "soft_band",
+    "soft_count",
+    "soft_fisher",
     "soft_pointwise_error",
     "soft_sensitivity",
     "soft_specificity",
+    "soft_threshold",
 ]

@@ -33,6 +33,16 @@ def in_order(values: Array) -> Array:
     return jnp.stack(found, -1)
 
 
+@jax.jit
+def _tails(x: Array) -> Tails:
+    x = jax.lax.optimization_barrier(as_float(x))  # or XLA spends seconds on folding the sums of a constant
+    # Spectra fall with frequency, so sums from the top keep the digits of the weak bands.
+    above = jax.lax.cumsum(jnp.moveaxis(x, -1, 0), reverse=True)
+    share = above / jnp.where(above[:1] == 0, 1, above[:1])
+    return Tails(jnp.concatenate([share, jnp.zeros_like(share[:1])]))
+
+
+@jax.jit
 def _log_ratio(share: Array, places: Array) -> Array:
     """From the [4, positions] of the edges, in bins."""
     places = jnp.clip(places, 0, len(share) - 1)
@@ -92,6 +102,7 @@ class BandRatio(Rule):
         self.typical = parameter(np.zeros(self.bins + 1), "typical")
 
     @property
+    @jax.jit
     def _in_bins(self) -> Array:
         free = in_order(
             jnp.clip(jnp.expm1(_PACE * self.places), max(-self.first_hz / self.step_hz, 0), self.bins - 2)
@@ -104,6 +115,7 @@ class BandRatio(Rule):
         return self.first_hz + self.step_hz * self._in_bins
 
     @property
+    @jax.jit
     def cut(self) -> Array:
         """The log ratio at which the score is 0."""
         typical = jnp.vectorize(_log_ratio, signature="(f),(e,p)->()")(self.typical, self._in_bins[..., None])
@@ -123,23 +135,18 @@ class BandRatio(Rule):
         return _log_ratio(self.prepare(x).share, places) - typical
 
     def __call__(self, x: Any, temperature: Any = 1.0) -> Array:
-        places, zero = self._in_bins[:, None], self.first_hz / self.step_hz
-        spread = jnp.exp(check_temperature(temperature) * _BLUR.astype(places.dtype))
-        return self.threshold(self._relative(x, (places + zero) * spread[None] - zero), temperature)
+        return _score(self, self.prepare(x), check_temperature(temperature))
 
     def hard(self, x: Any) -> Array:
-        return self.threshold.hard(self._relative(x, self._in_bins[:, None]))
+        return _score(self, self.prepare(x), None)
 
     def prepare(self, x: Any) -> Tails:
         if isinstance(x, Tails):
             return x
-        x = as_float(x)
-        if x.shape[-1:] != (self.bins,):
+        x = check_signal(x, allow_nan=True)
+        if x.shape[-1] != self.bins:
             raise ValueError(f"x must hold a spectrum of {self.bins} bins a row, not have shape {x.shape}")
-        # Spectra fall with frequency, so sums from the top keep the digits of the weak bands.
-        above = jax.lax.cumsum(jnp.moveaxis(x, -1, 0), reverse=True)
-        share = above / jnp.where(above[:1] == 0, 1, above[:1])
-        return Tails(jnp.concatenate([share, jnp.zeros_like(share[:1])]))
+        return _tails(x)
 
     def check(self, x: np.ndarray) -> None:
         if (x < 0).any():
@@ -155,3 +162,12 @@ class BandRatio(Rule):
 
     def shifted(self, by: Array) -> Self:
         return replace(self, threshold=self.threshold.shifted(by))
+
+
+@jax.jit
+def _score(rule: BandRatio, x: Tails, temperature: Array | None) -> Array:
+    places, zero = rule._in_bins[:, None], rule.first_hz / rule.step_hz
+    if temperature is None:
+        return rule.threshold.hard(rule._relative(x, places))
+    spread = jnp.exp(temperature * _BLUR.astype(places.dtype))
+    return rule.threshold(rule._relative(x, (places + zero) * spread[None] - zero), temperature)

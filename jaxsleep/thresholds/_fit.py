@@ -11,12 +11,12 @@ import optax
 from jaxtyping import Array, ArrayLike
 
 from jaxsleep.dsp.checks import as_float, check_choice, check_count, check_positive, check_signal, is_traced
-from jaxsleep.thresholds._inputs import by_class, check_labels
+from jaxsleep.thresholds._inputs import check_labels
 from jaxsleep.thresholds._measures import soft_auc, soft_pointwise_error
 from jaxsleep.thresholds._rules import Rule, Shifted
 
 Loss = Literal["logistic", "auc", "pointwise"] | Callable[[Array, Array, Array], Array]
-_MARGIN = 1e-4  # of the scores' size: more than two compilations of one rule differ by
+_MARGIN = 2e-5  # of the scores' size: more than two compilations of one rule differ by
 
 
 class Fit(NamedTuple):
@@ -53,16 +53,17 @@ def _best_cut(scores: Array, labels: Array, weights: Array, floor: float | None,
     size = jnp.where(used, jnp.abs(scores), 0).sum() / used.sum()
     ranked, labels, weights = jax.lax.sort((jnp.where(used, -scores, jnp.inf), labels, weights), num_keys=1)
     ranked, margin = -ranked, _MARGIN * jnp.where(size > 0, size, 1)
-    # Candidate i marks the rows up to i. It lies midway to the next row, which must be clearly lower.
+    # Candidate i marks the rows up to i. It lies midway to the next row, and clearly below its own.
     following = jnp.append(ranked[1:], -jnp.inf)
-    cuts = jnp.where(jnp.isfinite(following), (ranked + following) / 2, ranked - margin)
-    allowed = (weights > 0) & (ranked - following > margin)
-    hits, alarms = (jnp.cumsum(jnp.where(labels == which, weights, 0)) for which in (1, 0))
-    meets = hits >= (floor or 0) * hits[-1] * (1 - 2 * float(jnp.finfo(hits.dtype).eps))
+    cuts = ranked - jnp.maximum(jnp.where(jnp.isfinite(following), (ranked - following) / 2, 0), margin)
+    positive, negative = (jnp.where(labels == which, weights, 0) for which in (1, 0))
+    missed = jnp.append(jax.lax.cumsum(positive[1:], reverse=True), 0) / positive.sum()
+    meets = missed <= (1 - (floor or 0)) * (1 + 2 * float(jnp.finfo(missed.dtype).eps))
+    allowed = meets & (weights > 0) & (ranked > following)
     if search:
-        gain = jnp.where(allowed & meets, hits / hits[-1] - alarms / alarms[-1], -jnp.inf)
-        return cuts[(gain >= gain.max() - 1e-6).argmax()]
-    return jnp.where(ranked[meets.argmax()] > margin, 0, cuts[(allowed & meets).argmax()])
+        error = jnp.where(allowed, missed + jnp.cumsum(negative) / negative.sum(), jnp.inf)
+        return cuts[(error <= error.min() + 1e-6).argmax()]
+    return jnp.where(ranked[meets.argmax()] > margin, 0, cuts[allowed.argmax()])
 
 
 @eqx.filter_jit
@@ -76,7 +77,7 @@ def _fit(
     loss: Loss,
     floor: float | None,
 ) -> Fit:
-    x = as_float(x)
+    x = jax.lax.optimization_barrier(as_float(x))  # folding a constant x would take XLA seconds
     weights, used, finite = weights.astype(x.dtype), weights > 0, jnp.isfinite(x)
     sound = finite.reshape(len(x), -1).all(1) & ((labels == 0) | (labels == 1))
     ok = (sound | ~used).all() & (weights >= 0).all()
@@ -111,8 +112,9 @@ def _fit(
         cut = _best_cut(scores, labels, weights, floor, search)
         rule, scores = rule.shifted(cut) if isinstance(rule, Rule) else Shifted(rule, cut), scores - cut
     ok &= (jnp.isfinite(scores) | ~used).all() & jnp.isfinite(history[-1])
-    positive, negative = by_class(labels, weights)
-    found = Fit(rule, history, (positive * (scores >= 0)).sum(), (negative * (scores < 0)).sum(), ok)
+    right = jnp.where((scores >= 0) == (labels == 1), weights, 0)
+    rates_of = [(right * side).sum() / (weights * side).sum() for side in (labels, 1 - labels)]
+    found = Fit(rule, history, rates_of[0], rates_of[1], ok)
     return jax.tree.map(
         lambda leaf: jnp.where(ok, leaf, jnp.nan) if eqx.is_inexact_array(leaf) else leaf, found
     )

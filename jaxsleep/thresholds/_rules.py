@@ -4,6 +4,7 @@ import abc
 from typing import Any, Literal, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.lax import stop_gradient
@@ -111,15 +112,17 @@ class Threshold(Rule):
 
     @property
     def _steepness(self) -> Array:
-        steepness = jnp.expm1(jnp.abs(self.gain)) / float(np.e - 1)
+        steepness = jnp.exp2(jnp.abs(self.gain)) - 1
         return {"above": 1, "below": -1, "either": jnp.sign(self.gain)}[self.direction] * steepness
 
     @property
+    @jax.jit
     def slope(self) -> Array:
         """The change in the score for one unit of x; negative if low values are positive."""
         return self._steepness / self.scale
 
     @property
+    @jax.jit
     def cut(self) -> Array:
         return self.centre + jnp.cosh(self.gain) * self.offset / self.slope
 
@@ -169,6 +172,7 @@ class Linear(Rule):
         return self.gains / self.scale
 
     @property
+    @jax.jit
     def cut(self) -> Array:
         return self.offset + (self.weights * self.centre).sum(-1)
 
