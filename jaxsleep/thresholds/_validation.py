@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
@@ -53,15 +54,6 @@ class _Cohort(NamedTuple):
     seed: int
 
 
-def _seed(key: Array) -> int:
-    if isinstance(key, jax.Array) and jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key):
-        key = jax.random.key_data(key)
-    words = np.asarray(key)
-    if words.dtype != np.uint32 or words.ndim != 1:
-        raise ValueError("key must be one JAX random key, such as jax.random.key(0)")
-    return int.from_bytes(words.astype("<u4").tobytes())
-
-
 def _mixed_folds(positive: np.ndarray, fold: np.ndarray) -> np.ndarray:
     return np.intersect1d(fold[positive], fold[~positive])
 
@@ -77,7 +69,10 @@ def _cohort(
     _, positive = scores_and_labels(rows, labels)
     if isinstance(rule, Rule):
         rule.check(rows)
-    folds, seed, person = check_count(folds, "folds", 2), _seed(key), number_persons(persons, len(rows))
+    if not eqx.is_array(key):
+        raise ValueError(f"key must be a JAX random key, such as jax.random.key(0), not {key!r}")
+    folds, person = check_count(folds, "folds", 2), number_persons(persons, len(rows))
+    seed = int(jax.random.bits(key, dtype=np.uint32))
     fold = study.folds(person, positive, folds, seed=seed)
     if not len(_mixed_folds(positive, fold)):
         raise ValueError(f"too few persons for {folds} folds: no fold holds both classes; use fewer folds")
@@ -93,7 +88,7 @@ def _fit_folds(
     def without(held_out: Array) -> tuple[Any, Array]:
         fitted = fit(rule, x, labels, weights=~held_out, **options).rule
         scores = fitted.hard(x).reshape(-1)
-        return fitted, jax.numpy.where(held_out, scores, 0)
+        return fitted, jnp.where(held_out, scores, 0)
 
     rules, scores = eqx.filter_vmap(without)(fold[None] == np.arange(folds)[:, None])
     return rules, scores.sum(0)
@@ -211,5 +206,5 @@ def permutation_test(
         return list(map(auc, scores, classes, dealt))
 
     # The first chunk runs alone, so that the threads do not each compile.
-    aucs = np.concatenate([chunk(0), *stream(chunk, range(size, total, size))])[:total]
+    aucs = np.concatenate([*stream(chunk, [0]), *stream(chunk, range(size, total, size))])[:total]
     return PermutationTest(float(aucs[0]), float((~(aucs < aucs[0])).mean()), aucs[1:])
