@@ -1,6 +1,6 @@
 """The analyses that `screen` runs. To add one, write a module here and give it a line in `ANALYSES`."""
 
-from jaxsleep.analyses import _cycles, _hrv, _periodicity, _pressure, _waves
+from jaxsleep.analyses import _apnea, _cycles, _hrv, _periodicity, _pressure, _waves
 from jaxsleep.analyses._analysis import Analysis, Findings, Part, check_known, explain
 from jaxsleep.analyses._context import Backend, Context
 
@@ -9,6 +9,7 @@ ANALYSES: dict[str, Analysis] = {
     for analysis in [
         _periodicity.ANALYSIS,
         _hrv.ANALYSIS,
+        _apnea.ANALYSIS,
         _waves.ANALYSIS,
         _cycles.ANALYSIS,
         _pressure.ANALYSIS,

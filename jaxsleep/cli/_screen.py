@@ -27,6 +27,10 @@ def screen(
     fs: Rate = None,
     scoring: Scoring = None,
     hypnogram_format: HypnogramFormat = None,
+    model: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="An apnea model of `fit`, in place of the shipped one."),
+    ] = None,
     seed: Seed = 0,
     workers: Annotated[
         int | None,
@@ -38,6 +42,8 @@ def screen(
 ) -> None:
     """Analyse recordings, and write one table for them all."""
     names = [name for listed in only for name in listed.lower().replace(",", " ").split()] if only else None
+    if model and names is not None and "apnea" not in names:
+        raise ValueError("--model is for the apnea analysis, which --only leaves out")
     result = screen_with_progress(
         paths,
         out,
@@ -46,6 +52,7 @@ def screen(
         fs=fs,
         scoring=scoring or None,
         hypnogram_format=hypnogram_format,
+        options={"apnea": {"model": str(model)}} if model else None,
         seed=seed,
         workers=workers,
         backend=backend,

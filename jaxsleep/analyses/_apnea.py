@@ -1,0 +1,101 @@
+"""Which minutes look like apnea, from the heartbeats alone."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxsleep.analyses._analysis import Analysis, Findings, Part
+from jaxsleep.analyses._context import Context
+
+if TYPE_CHECKING:
+    from jaxsleep.apnea import Model
+    from jaxsleep.io import Recording
+
+_CLASSES = ("control", "borderline", "apnea")
+
+
+@dataclass(frozen=True)
+class Options:
+    model: str = ""
+    """A file of `jaxsleep fit`; by default the shipped model."""
+    model_sha256: str = ""
+    """The file's digest, which is filled in. If it is given, any other model is refused."""
+
+    def __post_init__(self) -> None:
+        if self.model:
+            object.__setattr__(self, "model", str(Path(self.model).absolute()))
+        object.__setattr__(self, "model_sha256", self.load()[1])
+
+    def load(self) -> tuple[Model, str]:
+        from jaxsleep.apnea._model import SHIPPED, Model
+
+        file = Path(self.model or SHIPPED)
+        if not file.is_file():
+            raise ValueError(f"the model file {file} does not exist")
+        digest = hashlib.sha256(file.read_bytes()).hexdigest()
+        if self.model_sha256 not in ("", digest):
+            raise ValueError(f"the model {file} has changed: its digest is not {self.model_sha256}")
+        return Model.load(file), digest
+
+
+def _run(recording: Recording, options: Options, context: Context) -> Findings:
+    from jaxsleep import apnea
+
+    found = apnea.minutes(
+        context.heartbeats().clean,
+        model=options.load()[0],
+        duration_s=recording.duration_s,
+        backend=context.backend,
+    )
+    table = {
+        "onset_s": found.onset_s,
+        "probability": found.probability.astype(np.float32),
+        "apnea": np.where(found.scored, found.apnea, np.nan).astype(np.float32),
+    }
+    findings = Findings(tables={"apnea_minutes": table})
+    if found.irregular:
+        findings.summary = {"apnea_scored_minutes": 0, "apnea_irregular": 1}
+        findings.reasons.append("the rhythm is too irregular to score, as in atrial fibrillation")
+        return findings
+    if not found.scored.any():
+        findings.reasons.append("no minute has enough good beats to be scored")
+        return findings
+    findings.summary = {
+        "apnea_minutes_per_h": found.minutes_per_h,
+        "apnea_minutes": found.apnea.sum(),
+        "apnea_scored_minutes": found.scored.sum(),
+        "apnea_irregular": 0,
+    }
+    if found.night_class in _CLASSES:
+        findings.summary["apnea_class"] = _CLASSES.index(found.night_class)
+    else:
+        findings.notes.append("too few scored minutes for a class")
+    if (share := found.scored.mean()) < 0.5:
+        findings.notes.append(f"only {share:.0%} of the minutes could be scored")
+    return findings
+
+
+ANALYSIS = Analysis(
+    "apnea",
+    Options,
+    parts=(
+        Part(
+            "minutes",
+            needs=("beats",),
+            run=_run,
+            columns=(
+                "apnea_minutes_per_h",
+                "apnea_minutes",
+                "apnea_scored_minutes",
+                "apnea_class",
+                "apnea_irregular",
+            ),
+            tables={"apnea_minutes": ("onset_s", "probability", "apnea")},
+        ),
+    ),
+)
