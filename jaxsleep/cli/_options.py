@@ -33,6 +33,34 @@ HypnogramFormat = Annotated[
     ),
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Seed of all random draws.")]
+LabelTable = Annotated[
+    Path | None,
+    typer.Option("--labels", metavar="FILE", help="A table with the columns recording, label and person."),
+]
+LabelColumn = Annotated[
+    str | None,
+    typer.Option("--label-column", metavar="NAME", help="Its column of labels, if not label or group."),
+]
+Positive = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--positive", metavar="VALUE", help="A positive label, or a bound such as '>=15'. Repeatable."
+    ),
+]
+Negative = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--negative", metavar="VALUE", help="Likewise; by default every label that is not positive."
+    ),
+]
+Exclude = Annotated[
+    list[str] | None,
+    typer.Option("--exclude", metavar="ID,...", help="Leave these recordings out. Repeatable."),
+]
+
+
+def split_names(lists: list[str] | None) -> list[str]:
+    return [name.strip() for listed in lists or [] for name in listed.split(",") if name.strip()]
 
 
 def parse_channels(pairs: list[str] | None) -> dict[str, str]:

@@ -54,7 +54,7 @@ class ResultFolder:
         """Write run.json. An earlier summary goes, so that a stopped run leaves none that belies it."""
         self.path.mkdir(parents=True, exist_ok=True)
         (self.path / "summary.csv").unlink(missing_ok=True)
-        _write_json(self.path / "run.json", {"format": FORMAT, "format_version": FORMAT_VERSION, **run})
+        write_json(self.path / "run.json", {"format": FORMAT, "format_version": FORMAT_VERSION, **run})
 
     def write_record(self, record: Record, tables: Mapping[str, Mapping[str, Any]]) -> None:
         """record.json goes first and comes back last, so where it exists the tables beside it are its own."""
@@ -65,7 +65,7 @@ class ResultFolder:
             (folder / f"{name}.csv").unlink(missing_ok=True)
         for name, table in tables.items():
             _write_csv(folder / f"{name}.csv", table, zip(*map(_cells, table.values()), strict=True))
-        _write_json(folder / "record.json", {**record._asdict(), "tables": list(tables)})
+        write_json(folder / "record.json", {**record._asdict(), "tables": list(tables)})
 
     def write_summary(self, records: Iterable[Record], columns: Sequence[str]) -> None:
         rows = (
@@ -116,6 +116,6 @@ def _write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]])
         writer.writerows(rows)
 
 
-def _write_json(path: Path, content: Mapping[str, Any]) -> None:
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
     with _replacing(path) as file:
         file.write(json.dumps(content, indent=2, default=str) + "\n")

@@ -56,7 +56,7 @@ def screen(
     A recording that cannot be read or analysed becomes a `failed` row. A wrong call raises ValueError before
     anything is written.
     """
-    paths = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+    paths = listed(paths)
     names = None if only is None else [only] if isinstance(only, str) else list(only)
     channels = dict(channels or {})
     workers = default_workers() if workers is None else workers
@@ -93,6 +93,10 @@ def screen(
     return Screening(records, skipped)
 
 
+def listed(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+    return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+
+
 def _process(settings: Settings, folder: ResultFolder, job: Job) -> Record:
     record, tables = analyse(job, settings)
     folder.write_record(record, tables)
@@ -109,7 +113,7 @@ def _check_call(channels: Mapping[str, str], fs: float | None, workers: int) -> 
 
 
 def _scoring_files(scoring: PathLike | Iterable[PathLike], n_recordings: int) -> tuple[Path, ...]:
-    files = [Path(scoring)] if isinstance(scoring, str | os.PathLike) else [Path(file) for file in scoring]
+    files = listed(scoring)
     if files and n_recordings > 1:
         raise ValueError(
             f"--scoring is for one recording, and there are {n_recordings}; "
