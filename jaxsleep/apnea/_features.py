@@ -12,7 +12,7 @@ from jaxsleep.dsp.checks import Backend, check_choice, check_positive
 
 _OWN = (*kernel.NAMES, "period_against_night", "period_against_hour")
 NAMES = (*_OWN, *(f"{name}_context" for name in _OWN))
-_LEAST_COVER = 0.5
+_LEAST_COVER = 1 / 3
 _CONTEXT_MINUTES = 4
 _LONGEST_DAYS = 31
 
@@ -25,6 +25,8 @@ class Features(NamedTuple):
     scored: np.ndarray
     irregular: bool
     """The rhythm is too irregular to score, so no minute is."""
+    steady: bool = False
+    """The heart rate hardly varies, as under a pacemaker, so apnea would not show."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -62,9 +64,8 @@ def features(
     beats = clean(beat_times, gaps=gaps)
     count = _count_minutes(beats, duration_s)
     x, cover = rhythm.series(beats, count)
-    _, erratic = rhythm.erratic(beats)
-    irregular = bool(2 * erratic.sum() > len(erratic))
-    scored = (cover >= _LEAST_COVER) & (not irregular)
+    erratic, irregular = rhythm.erratic(beats, count)
+    scored = (cover >= _LEAST_COVER) & ~erratic & (not irregular)
     if not scored.any():
         return Features(np.full((count, len(NAMES)), np.nan), scored, irregular)
 
@@ -74,7 +75,7 @@ def features(
     )
     values = np.hstack([own, _nearby(own, scored, _CONTEXT_MINUTES)])
     values[~scored] = np.nan
-    return Features(values, scored, irregular)
+    return Features(values, scored, irregular, rhythm.is_steady(x.reshape(count, -1)[scored]))
 
 
 def _checked(night: Features) -> Features:

@@ -26,6 +26,8 @@ class Minutes(NamedTuple):
     scored: np.ndarray
     irregular: bool
     """The rhythm is too irregular to score, as in atrial fibrillation, so no minute is."""
+    steady: bool = False
+    """The heart rate hardly varies, as under a pacemaker, so apnea would not show."""
 
     @property
     def minutes_per_h(self) -> float:
@@ -36,12 +38,12 @@ class Minutes(NamedTuple):
     def night_class(self) -> str:
         """Apnea-ECG's class: "apnea" from 100 apnea minutes on, "control" under 5, else "borderline".
 
-        Under four scored hours, a count below 100 says too little, and the class is "undetermined".
+        A count below 100 says too little under four scored hours or with a `steady` heart: "undetermined".
         """
         count = self.apnea.sum()
         if count >= _APNEA_FROM:
             return "apnea"
-        if self.scored.sum() < _SHORTEST_NIGHT_MINUTES:
+        if self.scored.sum() < _SHORTEST_NIGHT_MINUTES or self.steady:
             return "undetermined"
         return "control" if count < _CONTROL_BELOW else "borderline"
 
@@ -74,7 +76,12 @@ def minutes(
         night = features(beats, gaps=holes, duration_s=end_s, backend=backend)
         probability = np.where(night.scored, fitted.probability(night.values), np.nan)
         return Minutes(
-            night.onset_s, probability, probability >= fitted.threshold, night.scored, night.irregular
+            night.onset_s,
+            probability,
+            probability >= fitted.threshold,
+            night.scored,
+            night.irregular,
+            night.steady,
         )
 
     if not is_many(beat_times):
