@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxsleep import beats, hrv, montecarlo, periodicity, pressure, simulate, waves
+from jaxsleep import apnea, beats, hrv, montecarlo, periodicity, pressure, simulate, thresholds, waves
 from jaxsleep.cycles import find_distorted
 from jaxsleep.dsp import filters
 from jaxsleep.dsp.transforms import Basis
 from jaxsleep.reference import clusters as reference_clusters
 from jaxsleep.reference import periodicity as reference
+from jaxsleep.reference import thresholds as reference_thresholds
 
 Pair = tuple[Any, Any]
 _INDICES = range(1, 14)
@@ -157,6 +158,20 @@ def _distorted(method: Any, rng: np.random.Generator) -> Pair:
     return find().score, find(backend="numpy").score
 
 
+def _soft_band_auc(rng: np.random.Generator) -> Pair:
+    hz, density, labels = np.arange(257) / 512, rng.exponential(size=(40, 257)), np.arange(40) % 2
+    edges = (0.04, 0.15, 0.15, 0.4)
+    engine = np.asarray(thresholds.BandRatio(hz, edges)(density))
+    twin = reference_thresholds.log_band_ratio(hz, density, edges, 1.0)
+    aucs = thresholds.soft_auc(engine, labels, 0.1), reference_thresholds.soft_auc(twin, labels, 0.1)
+    return np.append(engine, aucs[0]), np.append(twin, aucs[1])
+
+
+def _apnea(rng: np.random.Generator) -> Pair:
+    screen = partial(apnea.minutes, simulate.cyclic_beats(1200, stretches=[(300, 600)], seed=rng).beat_times)
+    return screen().probability, screen(backend="numpy").probability
+
+
 def _tail(statistics: Any) -> np.ndarray:
     return (np.asarray(statistics)[:, None] > _THRESHOLDS).mean(0)
 
@@ -209,6 +224,8 @@ COMPARISONS = [
     Comparison("pressure spectrum", _pressure_spectrum, 1e-4),
     Comparison("distorted cycles, robust", partial(_distorted, "robust"), 1e-2),  # two shifts may nearly tie
     Comparison("distorted cycles, paper", partial(_distorted, "paper"), 1e-4),
+    Comparison("soft band ratio and AUC", _soft_band_auc, 1e-4),
+    Comparison("apnea minutes", _apnea, 1e-4),
     # The two sides draw differently, so these limits are about six standard errors.
     Comparison("tail of the Gaussian null", _gaussian_null, 1e-2),
     Comparison("tail of the Bernoulli null", _bernoulli_null, 2e-2),

@@ -1,5 +1,6 @@
 """The ratio of two bands of a spectrum, with edges that can be learned."""
 
+import functools
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -9,12 +10,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxsleep.dsp.checks import as_float, check_signal, is_traced
-from jaxsleep.thresholds._inputs import against, check_temperature
+from jaxsleep.thresholds._inputs import against, by_class, check_temperature
 from jaxsleep.thresholds._rules import Direction, Rule, Threshold, parameter, replace
 
 _BLUR = 0.2 * np.array([-1, 0, 1])  # where a soft edge lies at temperature 1, in log frequency
 _PACE = 0.5  # of the edges in log frequency, for a step of 1 in their parameters
 _FLOOR = 1e-9  # of a row's power, so that an empty band has a logarithm
+_SEARCHED = 20  # frequencies in the coarse search
 _LEAST = np.array([0, 1, 1, 2])  # each band is at least one bin wide
 
 
@@ -59,7 +61,8 @@ class BandRatio(Rule):
 
     `frequency_hz` is an even grid, as from `hrv.spectrum`; a bin that straddles an edge counts by its share.
     The edges stay in order and on the grid, and each band at least a bin wide. A soft edge is the mean of
-    three hard ones, 20% * temperature apart.
+    three hard ones, 20% * temperature apart. Fitting descends from `edges`, or with `search` from the best
+    pair of bands on a coarse grid between a quarter of edges[0] and edges[3].
 
     >>> rule = BandRatio(np.arange(101) / 200, (0.05, 0.25, 0.3, 0.4))
     >>> round(float(np.exp(rule.log_ratio(np.ones(101)))), 3)
@@ -72,6 +75,7 @@ class BandRatio(Rule):
     first_hz: float = eqx.field(static=True)  # the low border of the first bin
     step_hz: float = eqx.field(static=True)
     bins: int = eqx.field(static=True)
+    search: bool = eqx.field(static=True)
 
     def __init__(
         self,
@@ -79,6 +83,7 @@ class BandRatio(Rule):
         edges: Any = (0.04, 0.15, 0.15, 0.4),
         cut: float = 0.0,
         *,
+        search: bool = False,
         direction: Direction = "either",
     ) -> None:
         grid = np.asarray(check_signal(frequency_hz, "frequency_hz"), float)
@@ -98,7 +103,7 @@ class BandRatio(Rule):
                 f"at least {step:g} Hz wide, not be {edges!r}"
             )
         self.places = (jnp if is_traced(free) else np).log1p(free) / _PACE
-        self.threshold = Threshold(cut, direction=direction)
+        self.threshold, self.search = Threshold(cut, direction=direction), search
         self.typical = parameter(np.zeros(self.bins + 1), "typical")
 
     @property
@@ -154,10 +159,30 @@ class BandRatio(Rule):
         if not x.any(-1).all():
             raise ValueError("x holds a spectrum with no power; give its row a weight of 0")
 
+    def _coarse_best(self, x: Tails, labels: Array, weights: Array) -> Array:
+        """The places of the two bands whose log ratio differs most between the classes, for its spread."""
+        ends = jnp.maximum(self._in_bins[::3] / np.array([4, 1], np.float32), 1)
+        grid = jnp.round(jnp.geomspace(ends[0], ends[1], _SEARCHED)).astype(int)
+        low, high = (grid[index] for index in np.triu_indices(_SEARCHED, 1))
+        logs = jnp.log(jnp.maximum(x.share[low] - x.share[high], 0) + _FLOOR)
+        product, share = functools.partial(jnp.matmul, precision="highest"), weights / weights.sum()
+        logs -= product(logs, share)[:, None]
+        lead = product(logs, jnp.subtract(*by_class(labels, weights)))
+        covariance = product(logs * share[None], logs.T)
+        variance = jnp.diag(covariance)[:, None] + jnp.diag(covariance)[None] - 2 * covariance
+        effect = (lead[:, None] - lead[None]) / jnp.sqrt(jnp.maximum(variance, 1e-6))
+        effect = {"above": effect, "below": -effect, "either": jnp.abs(effect)}[self.threshold.direction]
+        allowed = (low < high)[:, None] & (high[:, None] <= low[None]) & (low < high)[None]
+        first, second = jnp.unravel_index(jnp.where(allowed, effect, -jnp.inf).argmax(), allowed.shape)
+        free = jnp.stack([low[first], high[first], low[second], high[second]]) - _LEAST
+        return jnp.where(allowed.any(), jnp.log1p(free.astype(ends.dtype)) / _PACE, self.places)
+
     def start(self, x: Any, labels: Array, weights: Array) -> Self:
         typical = jnp.matmul(self.prepare(x).share, weights / weights.sum(), precision="highest")
         rule = replace(self, typical=typical)
-        relative = rule._relative(x, self._in_bins[:, None])
+        if self.search:
+            rule = replace(rule, places=self._coarse_best(self.prepare(x), labels, weights))
+        relative = rule._relative(x, rule._in_bins[:, None])
         return replace(rule, threshold=self.threshold.start(relative, labels, weights))
 
     def shifted(self, by: Array) -> Self:
