@@ -76,12 +76,16 @@ def _cyclic_heart(seed: int) -> Night:
     planted = (
         Planted("cyclic heart rate, share of the night", share, "periodicity_heart_share"),
         Planted("its period, s", period_s, "periodicity_heart_period_s"),
+        Planted("apnea-like minutes an hour", 60 * share, "apnea_minutes_per_h"),
     )
     return Night("cyclic-heart", planted, beat_times=beats.beat_times)
 
 
 def _steady_heart(seed: int) -> Night:
-    planted = (Planted("cyclic heart rate (chance gives 0.05)", 0, "periodicity_heart_share"),)
+    planted = (
+        Planted("cyclic heart rate (chance gives 0.05)", 0, "periodicity_heart_share"),
+        Planted("apnea-like minutes an hour", 0, "apnea_minutes_per_h"),
+    )
     return Night("steady-heart", planted, beat_times=cyclic_beats(_NIGHT_S, seed=seed).beat_times)
 
 
