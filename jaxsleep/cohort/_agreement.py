@@ -90,7 +90,9 @@ class Rows(NamedTuple):
             int(self.positive.sum()),
             int((~self.positive).sum()),
             ranked.auc,
-            *((cut.accuracy, cut.sensitivity, cut.specificity) if cut else (None, None, None)),
+            cut.accuracy if cut else None,
+            cut.sensitivity if cut else None,
+            cut.specificity if cut else None,
             study.calibration(scores, self.positive).brier if probabilities else None,
         )
 

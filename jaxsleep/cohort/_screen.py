@@ -71,7 +71,12 @@ def screen(
         for id_, file in zip(unique_ids(files), files, strict=True)
     ]
 
-    call = {"paths": [path.absolute() for path in paths], "only": names, "channels": channels, "fs": fs}
+    call: dict[str, Any] = {
+        "paths": [path.absolute() for path in paths],
+        "only": names,
+        "channels": channels,
+        "fs": fs,
+    }
     call |= {"scoring": scored, "hypnogram_format": hypnogram_format}
     folder.begin(
         {
