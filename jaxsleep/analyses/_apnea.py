@@ -46,8 +46,9 @@ class Options:
 def _run(recording: Recording, options: Options, context: Context) -> Findings:
     from jaxsleep import apnea
 
+    heart = context.heartbeats()
     found = apnea.minutes(
-        context.heartbeats().clean,
+        heart.clean,
         model=options.load()[0],
         duration_s=recording.duration_s,
         backend=context.backend,
@@ -57,7 +58,7 @@ def _run(recording: Recording, options: Options, context: Context) -> Findings:
         "probability": found.probability.astype(np.float32),
         "apnea": np.where(found.scored, found.apnea, np.nan).astype(np.float32),
     }
-    findings = Findings(tables={"apnea_minutes": table})
+    findings = Findings(tables={"apnea_minutes": table}, notes=list(heart.notes))
     if found.irregular:
         findings.summary = {"apnea_scored_minutes": 0, "apnea_irregular": 1}
         findings.reasons.append("the rhythm is too irregular to score, as in atrial fibrillation")
