@@ -72,8 +72,8 @@ def _fit(
     x: Array,
     labels: Array,
     weights: Array,
-    temperatures: Array,
-    rates: Array,
+    temperatures: Array | np.ndarray,
+    rates: Array | np.ndarray,
     loss: Loss,
     floor: float | None,
 ) -> Fit:

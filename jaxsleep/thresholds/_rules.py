@@ -113,7 +113,7 @@ class Threshold(Rule):
     @property
     def _steepness(self) -> Array:
         steepness = jnp.exp2(jnp.abs(self.gain)) - 1
-        return {"above": 1, "below": -1, "either": jnp.sign(self.gain)}[self.direction] * steepness
+        return steepness * {"above": 1, "below": -1}.get(self.direction, jnp.sign(self.gain))
 
     @property
     @jax.jit

@@ -88,22 +88,28 @@ def test_a_users_own_rule_and_loss_are_fitted():
 
 def test_folds_are_weights_under_vmap(assert_lowers_for_cuda):
     x, kept = spectra(), np.arange(200) < 150
-    x[150:] *= 1e6 * np.random.default_rng(0).random((50, len(HZ))) ** 9
-    x[-1] = np.nan
+    spoilt, relabelled = x.copy(), np.where(kept, LABELS, 1 - LABELS)
+    spoilt[150:] *= 1e6 * np.random.default_rng(0).random((50, len(HZ))) ** 9
+    spoilt[-1] = np.nan
 
-    def one(labels, weights):
-        return th.fit(th.BandRatio(HZ), x, labels, weights=weights, min_sensitivity=0.95)
+    def one(x, labels, weights):
+        return th.fit(th.BandRatio(HZ, search=True), x, labels, weights=weights, min_sensitivity=0.95)
 
-    found = jax.jit(jax.vmap(one))(
-        np.stack([LABELS, LABELS, 0 * LABELS]), np.stack([kept, kept | True, kept])
-    )
-    alone = th.fit(th.BandRatio(HZ), x[kept], LABELS[kept], min_sensitivity=0.95)
-    assert found.ok.tolist() == [True, False, False]
-    np.testing.assert_allclose(found.history[0, :20], alone.history[:20], rtol=1e-3)
-    np.testing.assert_allclose(found.rule.edges[0], alone.rule.edges, rtol=0.02)
-    assert found.rule.cut[0] == pytest.approx(float(alone.rule.cut), abs=0.03)
-    assert np.isnan(found.rule.edges[1:]).all()
-    assert_lowers_for_cuda(one, LABELS, kept)
+    cases = [
+        (x, LABELS, kept),
+        (spoilt, relabelled, kept),
+        (spoilt, LABELS, kept | True),
+        (x, 0 * LABELS, kept),
+    ]
+    found = jax.device_get(jax.jit(jax.vmap(one))(*map(np.stack, zip(*cases, strict=True))))
+    assert found.ok.tolist() == [True, True, False, False]
+    for leaf in jax.tree.leaves(found.rule):
+        np.testing.assert_array_equal(leaf[0], leaf[1])
+        assert np.isnan(leaf[2:]).all()
+    assert found.rule.cut.shape == (4,)
+    first = jax.tree.map(lambda leaf: leaf[0], found.rule)
+    assert (np.asarray(first.hard(x))[kept & (LABELS == 1)] >= 0).mean() >= 0.95
+    assert_lowers_for_cuda(one, *cases[0])
 
 
 def test_edges_are_in_order_whatever_the_parameters():
