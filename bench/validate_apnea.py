@@ -68,7 +68,21 @@ def raw_ecg():
     same = ((ours.apnea == theirs.apnea) & (ours.scored == theirs.scored))[has_ecg]
     return (
         f"Record x22's raw ECG and its beat file give the same verdict in {same.mean():.1%} of {len(same)} minutes "
-        f"(target 95%), with {ours.apnea[has_ecg].sum()} and {theirs.apnea[has_ecg].sum()} apnea minutes."
+        f"(target 95%), with {ours.apnea[has_ecg].sum()} and {theirs.apnea[has_ecg].sum()} apnea minutes. "
+        f"The probabilities differ by {np.nanmean(np.abs(ours.probability - theirs.probability)[has_ecg]):.3f} on "
+        "average."
+    )
+
+
+def drawn_ecg():
+    """x22 shows no apnea, so the same is asked of an ECG simulated on the beats of a night that does."""
+    times = js.read(harness.data_folder() / "apnea-ecg" / "a13.hea").beats
+    times = times[times < 4 * 3600]
+    found = js.beats.find(js.simulate.ecg(times, 100, seed=0), 100)
+    ours, theirs = (apnea.minutes(each, duration_s=4 * 3600) for each in (found, times))
+    return (
+        f"For a simulated ECG on 4 h of a13's real beats, {theirs.apnea.sum()} minutes of them called apnea, "
+        f"the agreement is {np.mean((ours.apnea == theirs.apnea) & (ours.scored == theirs.scored)):.1%}."
     )
 
 
@@ -98,5 +112,11 @@ note = (
     f'Real recordings, per scored minute. "By person" is {FOLDS}-fold cross-validation, and the brackets are '
     "95% bootstrap intervals over people. The features were chosen on these two databases."
 )
-parts = [harness.table(header, rows), note, classes(alone), raw_ecg(), arrhythmias(home + away)]
+parts = [
+    harness.table(header, rows),
+    note,
+    classes(alone),
+    f"{raw_ecg()} {drawn_ecg()}",
+    arrhythmias(home + away),
+]
 harness.write_section("validation.md", "apnea", "\n\n".join(parts))
