@@ -97,7 +97,7 @@ def _fit(
             raise ValueError(f"the rule must give one score a row, {labels.shape}, not {logits.shape}")
         return _loss(loss, jnp.where(used, logits, 0), labels, weights, temperature)
 
-    def step(state: tuple[Any, Any], now: tuple[Array, Array]) -> tuple[tuple[Any, Any], Array]:
+    def step(state: tuple[Any, Any], now: tuple[Any, Any]) -> tuple[tuple[Any, Any], Array]:
         value, gradient = jax.value_and_grad(objective)(state[0], now[0])
         updates, moments = adam.update(gradient, state[1])
         moved = optax.apply_updates(state[0], jax.tree.map(lambda each: -now[1] * each, updates))
