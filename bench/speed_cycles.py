@@ -47,7 +47,9 @@ def in_numpy(x, beats):
         near = (trusted & (error <= lower_median(error, trusted))).astype("f4")
         template = (near / near.sum(1, keepdims=True))[:, None] @ aligned
         gain = np.clip((aligned @ template.swapaxes(1, 2))[..., 0] / power(template), 1 / GAIN, GAIN)
-        error = power(aligned - gain[..., None] * template)
+        rest, slope = aligned - gain[..., None] * template, np.gradient(template, axis=-1)
+        nudge = np.clip((rest @ slope.swapaxes(1, 2))[..., 0] / power(slope), -0.5, 0.5)
+        error = power(rest - nudge[..., None] * slope)
         size = power(template)
         score[rows] = error / (np.minimum(lower_median(error, trusted), size) + FLOOR * size)
         moved[rows] = (shift - SHIFT) * window.length / POINTS

@@ -25,6 +25,7 @@ _BLOCKS_A_CALL = 16
 
 _LINES = np.linalg.qr(np.vander(np.linspace(-1, 1, POINTS), 2))[0]
 _DETREND = np.eye(POINTS) - _LINES @ _LINES.T
+_SLOPE = np.gradient(np.eye(POINTS), axis=0)
 _SHIFTED = np.stack([np.eye(POINTS + 2 * SHIFT, POINTS, -by) for by in range(2 * SHIFT + 1)], axis=1)
 _einsum = partial(jnp.einsum, precision="highest")
 
@@ -103,7 +104,12 @@ def block_scores(
     enough = usable.sum(-1, keepdims=True) >= FEWEST
     size = jnp.where(enough, jnp.square(template).sum(-1, keepdims=True), 1)
     gain = jnp.clip(_einsum("...cp,...p->...c", cycles, template) / size, 1 / GAIN, GAIN)
-    error = jnp.square(cycles - gain[..., None] * template[..., None, :]).sum(-1)
+    rest = cycles - gain[..., None] * template[..., None, :]
+    # Alignment leaves up to half a point, which on a sharp complex would look like a distortion.
+    slope = _einsum("pr,...r->...p", _SLOPE.astype(points.dtype), template)
+    steepness = jnp.where(enough, jnp.square(slope).sum(-1, keepdims=True), 1)
+    nudge = jnp.clip(_einsum("...cp,...p->...c", rest, slope) / steepness, -0.5, 0.5)
+    error = jnp.square(rest - nudge[..., None] * slope[..., None, :]).sum(-1)
     # Without the cap, a block of noise would be its own standard and pass as clean.
     score = error / (jnp.minimum(_lower_median(error, trusted), size) + FLOOR * size)
     return jnp.where(finite & enough, score, jnp.nan), shift - SHIFT

@@ -54,6 +54,8 @@ def block_scores(
 
     size = template @ template
     gain = np.clip(cycles @ template / size, 1 / 1.25, 1.25)
-    error = ((cycles - np.outer(gain, template)) ** 2).sum(1)
+    rest, slope = cycles - np.outer(gain, template), np.gradient(template)
+    nudge = np.clip(rest @ slope / (slope @ slope), -0.5, 0.5)
+    error = ((rest - np.outer(nudge, slope)) ** 2).sum(1)
     usual = min(_lower_median(error[trusted]), size)
     return np.where(finite, error / (usual + 0.01 * size), np.nan), shift - 3

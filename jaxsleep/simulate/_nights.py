@@ -128,7 +128,7 @@ def _raw_ecg(seed: int) -> Night:
     tones = ((0.1, 0.05), (0.25, 0.04))
     beats = ipfm_beats(_NIGHT_S, rate_bpm=rate_bpm, components=tones, ectopic=ectopic, seed=seed)
     low, high = (np.sinc(hz * 60 / rate_bpm) for hz, _ in tones)  # an interval averages the drive over a beat
-    wide = beats.ectopic_s[~beats.resets]
+    wide = beats.ectopic_s
     planted = (
         Planted("beats in the ECG, 1% of them ectopic", len(beats.beat_times), "hrv_beats"),
         Planted("mean interval, ms", 60_000 / rate_bpm, "hrv_mean_rr_ms"),

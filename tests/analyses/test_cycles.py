@@ -34,3 +34,8 @@ def test_a_flat_belt_gives_a_reason_and_spares_the_ecg():
     assert found.summary.keys() == {"cycles_ecg_distorted_share", "cycles_ecg_scored"}
     assert found.summary["cycles_ecg_distorted_share"] == 0
     assert "respiration: x is constant" in found.reasons[0]
+
+
+def test_a_beat_between_two_samples_is_not_distorted():
+    clean = Channel("ECG", simulate.ecg(simulate.ipfm_beats(3600, rate_bpm=72).beat_times, 128.0), 128.0)
+    assert analyse(clean).summary["cycles_ecg_distorted_share"] == 0
