@@ -2,6 +2,7 @@
 
 from jaxsleep.io._discover import discover
 from jaxsleep.io._errors import ReadError, ReadWarning
+from jaxsleep.io._lists import Entry, read_list
 from jaxsleep.io._pressure_table import from_pressure_table
 from jaxsleep.io._read import read, source_files
 from jaxsleep.io._recording import Channel, Recording
@@ -11,6 +12,7 @@ from jaxsleep.io._scoring import Spans
 __all__ = [
     "ROLES",
     "Channel",
+    "Entry",
     "ReadError",
     "ReadWarning",
     "Recording",
@@ -18,5 +20,6 @@ __all__ = [
     "discover",
     "from_pressure_table",
     "read",
+    "read_list",
     "source_files",
 ]

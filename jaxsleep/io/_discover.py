@@ -10,6 +10,7 @@ from pathlib import Path
 from jaxsleep.io import _edf_header, _wfdb_header
 from jaxsleep.io._beat_lists import names_beats
 from jaxsleep.io._bytes import read_text
+from jaxsleep.io._lists import is_list
 from jaxsleep.io._pressure_table import names_pressures
 from jaxsleep.io._read import EDF_SUFFIXES, TEXT_SUFFIXES, WFDB_SIDE_SUFFIXES, Pathlike, main_file
 from jaxsleep.io._roles import classify, words
@@ -114,6 +115,8 @@ def _why_no_recording(path: Path) -> str | None:
         return "a WFDB side file" if main_file(path) != path else "a WFDB side file with no header beside it"
     if suffix in (".xml", ".hyp", ".eannot"):
         return "scoring or another side file"
+    if is_list(path):
+        return "a list of recordings, which is used only when it is named"
     if suffix not in (".hea", *EDF_SUFFIXES, *TEXT_SUFFIXES):
         return "not a format that holds recordings"
     with suppress(OSError, ValueError):
