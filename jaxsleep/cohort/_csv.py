@@ -125,7 +125,10 @@ def _numbers(column: np.ndarray, digits: int) -> np.ndarray:
     places = digits - 1 - np.floor(np.log10(size + (size == 0))).astype(np.int64)
     places = places.clip(0, 16)
     unit = _POWERS[places]
-    whole, fraction = np.divmod(np.rint(size * unit).astype(np.int64), unit)
+    scaled = size * unit
+    rounded = np.rint(scaled)
+    plain &= np.abs(rounded - scaled) != 0.5  # a tie that the product's own rounding may have made
+    whole, fraction = np.divmod(rounded.astype(np.int64), unit)
     decimals = -(-int(places.max()) // 4) * 4
     cells = _digits(whole, fraction * _POWERS[decimals - places], decimals)[:, 3:]
     cells[np.signbit(column), 0] = ord("-")
