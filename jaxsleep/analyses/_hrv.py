@@ -21,6 +21,8 @@ _TIME = (
     *("intervals", "mean_rr_ms", "sdnn_ms", "sdann_ms", "rmssd_ms", "pnn50_percent", "triangular_index"),
     *("sd1_ms", "sd2_ms", "dfa_alpha1", "dfa_alpha2", "sample_entropy"),
 )
+_NONLINEAR = _TIME[-3:]
+_USUAL: Any = ("hp", "welch", 3)
 _SHARE_IN_STAGE = 0.8
 _MOST_REMOVED = 0.2
 _NO_RHYTHM = 0.5
@@ -37,6 +39,8 @@ class Options:
     resample_hz: float = 4.0
     window_s: float = 300.0
     max_gap_s: float = 5.0
+    extras: bool = True
+    """False leaves out what costs most: DFA, sample entropy, and the spectral variants but the usual one."""
 
     def __post_init__(self) -> None:
         check_known(self.source, ("auto", *SOURCES), "hrv.source")
@@ -56,16 +60,21 @@ class Options:
             raise ValueError("hrv.band_edges_hz must end below half of hrv.resample_hz")
 
 
-def _run(recording: Recording, options: Options, context: Context) -> Findings:
+def _time_indices(beats: CleanBeats, options: Options, context: Context, **where: Any) -> dict[str, Any]:
     from jaxsleep import hrv
 
+    return hrv.time_indices(beats, nonlinear=options.extras, backend=context.backend, **where)._asdict()
+
+
+def _run(recording: Recording, options: Options, context: Context) -> Findings:
     heart = context.heartbeats(options.source, (options.min_rate_bpm, options.max_rate_bpm))
     beats = heart.clean
-    night = hrv.time_indices(beats, backend=context.backend)
-    found = Findings(
-        {f"hrv_{name}": value for name, value in night._asdict().items()}, notes=list(heart.notes)
-    )
-    if lacking := [name for name, value in night._asdict().items() if np.isnan(value)]:
+    night = _time_indices(beats, options, context)
+    found = Findings({f"hrv_{name}": value for name, value in night.items()}, notes=list(heart.notes))
+    left_out = () if options.extras else _NONLINEAR
+    if left_out:
+        found.notes.append(f"hrv.extras is off, which leaves out {', '.join(left_out)}")
+    if lacking := [name for name, value in night.items() if np.isnan(value) and name not in left_out]:
         found.notes.append(f"too few or too even intervals for {', '.join(lacking)}")
     found.summary |= {"hrv_beats": len(heart.time_s), "hrv_removed_share": beats.removed_share}
     if beats.removed_share > _MOST_REMOVED:
@@ -111,7 +120,10 @@ def _add_spectra(found: Findings, beats: CleanBeats, options: Options, context: 
         "window_s": options.window_s,
         "backend": context.backend,
     }
-    variants = hrv.all_variants(beats, **settings)
+    if options.extras:
+        variants = hrv.all_variants(beats, **settings)
+    else:
+        variants = {_USUAL: hrv.spectral_indices(beats, *_USUAL, **settings)}
     found.tables["hrv_variants"] = {
         **dict(zip(("signal", "method", "order"), map(np.array, zip(*variants, strict=True)), strict=True)),
         **{
@@ -119,7 +131,7 @@ def _add_spectra(found: Findings, beats: CleanBeats, options: Options, context: 
             for name in (*_SPECTRAL, "windows")
         },
     }
-    usual = variants["hp", "welch", 3]
+    usual = variants[_USUAL]
     if usual.reason:
         raise ValueError(usual.reason)
     found.summary |= {f"hrv_{column}": getattr(usual, name) for name, column in _SPECTRAL.items()}
@@ -134,7 +146,7 @@ def _add_spectra(found: Findings, beats: CleanBeats, options: Options, context: 
     found.tables["hrv_windows"] = {
         "onset_s": windows.onset_s,
         **{column: getattr(windows, name) for name, column in _SPECTRAL.items()},
-        **hrv.time_indices(beats, spans_s=spans, backend=context.backend)._asdict(),
+        **_time_indices(beats, options, context, spans_s=spans),
     }
     return windows
 
@@ -142,8 +154,6 @@ def _add_spectra(found: Findings, beats: CleanBeats, options: Options, context: 
 def _by_stage(
     stages: Any, beats: CleanBeats, windows: Any, options: Options, context: Context
 ) -> dict[str, Any]:
-    from jaxsleep import hrv
-
     names = [name for name in STAGES if name in stages.label]
     runs = [_runs(stages, name) for name in names]
     groups = np.repeat(np.arange(len(names)), [len(each) for each in runs])
@@ -163,9 +173,7 @@ def _by_stage(
         "duration_s": np.array([np.diff(each).sum() for each in runs]),
         "windows": counts,
         **dict(zip(_SPECTRAL.values(), (lf / hf, vlf / powers.sum(0), vlf, lf, hf), strict=True)),
-        **hrv.time_indices(
-            beats, spans_s=np.concatenate(runs), groups=groups, backend=context.backend
-        )._asdict(),
+        **_time_indices(beats, options, context, spans_s=np.concatenate(runs), groups=groups),
     }
 
 

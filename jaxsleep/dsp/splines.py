@@ -6,12 +6,13 @@ only the steps between knots and between values, which float32 holds well howeve
 """
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxsleep.dsp.checks import Backend
 from jaxsleep.dsp.staging import staged
@@ -19,6 +20,7 @@ from jaxsleep.dsp.staging import staged
 HALO = 64
 KNOTS, SAMPLES = 8192, 32768  # per call
 _LANE = 256  # the rows that one lane of the banded solve answers for
+Pair = tuple[Array, Array]
 
 
 def host_float() -> np.dtype:
@@ -54,26 +56,31 @@ def _solve_banded(upper: Array, lower: Array, target: Array) -> Array:
     """
     half, length = lower.shape
     lanes = -(-length // _LANE)
-    rows = jnp.concatenate([upper, lower, target[None]]).T
-    identity = jnp.zeros((lanes * _LANE + 2 * HALO, 2 * half + 2), rows.dtype).at[:, 0].set(1)
-    taken = np.arange(_LANE + 2 * HALO)[:, None] + _LANE * np.arange(lanes)
-    rows = identity.at[HALO : HALO + length].set(rows)[taken].transpose(0, 2, 1)
 
-    def eliminate(owed: tuple[Array, Array], row: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def in_lanes(x: Array, fill: float) -> Array:
+        x = jnp.pad(x, [(0, 0), (HALO, (lanes + 1) * _LANE - HALO - length)], constant_values=fill)
+        x = x.reshape(len(x), lanes + 1, _LANE)
+        return jnp.concatenate([x[:, :-1], x[:, 1:, : 2 * HALO]], 2).transpose(2, 0, 1)
+
+    # The targets are kept apart, so that under vmap they share one elimination.
+    rows = jnp.concatenate([in_lanes(upper[:1], 1), in_lanes(jnp.concatenate([upper[1:], lower]), 0)], 1)
+
+    def eliminate(owed: Pair, equation: Pair) -> tuple[Pair, Pair]:
         block, side = owed  # what earlier pivots have added to the rows ahead, and to their targets
+        row, wanted = equation
         pivot = row[0] + block[0, 0]
         across = (row[1 : half + 1] + block[0, 1:]) / pivot[None]
-        down = row[half + 1 : -1] + block[1:, 0]
-        value = (row[-1] + side[0]) / pivot
+        down = row[half + 1 :] + block[1:, 0]
+        value = (wanted[0] + side[0]) / pivot
         block = jnp.pad(block[1:, 1:] - down[:, None] * across[None], [(0, 1), (0, 1), (0, 0)])
         return (block, jnp.pad(side[1:] - down * value[None], [(0, 1), (0, 0)])), (across, value)
 
-    def substitute(ahead: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+    def substitute(ahead: Array, row: Pair) -> Pair:
         x = row[1] - (row[0] * ahead).sum(0)
         return jnp.concatenate([x[None], ahead[:-1]]), x
 
     nothing = jnp.zeros((half + 1, half + 1, lanes), rows.dtype)
-    _, triangular = jax.lax.scan(eliminate, (nothing, nothing[0]), rows)
+    _, triangular = jax.lax.scan(eliminate, (nothing, nothing[0]), (rows, in_lanes(target[None], 0)))
     _, x = jax.lax.scan(substitute, nothing[0, 1:], triangular, reverse=True)
     return x[HALO:-HALO].T.reshape(-1)[:length]
 
@@ -90,7 +97,7 @@ def _any_degree(step: Array, rise: Array, degree: int) -> Array:
     running_sum = functools.partial(jnp.matmul, np.tri(degree + 1, dtype=step.dtype), precision="highest")
     back = running_sum(lagged(step, 1.0).at[0].set(0))  # t[k] - t[k - j]
 
-    def raise_degree(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def raise_degree(state: Pair, _: None) -> tuple[Pair, Pair]:
         # Cox and de Boor: basis[j, k] is the B-spline that starts at knot k - j, at knot k.
         basis, span = state
         rising = basis * back / lagged(span, float(degree))
@@ -110,8 +117,9 @@ def _any_degree(step: Array, rise: Array, degree: int) -> Array:
 
     def differentiate(differences: Array, level: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         basis, span, factor = level
-        weights = factor * differences / span
-        return weights - _delayed(weights, 1), (lagged(weights, 0.0) * basis).sum(0)
+        weights = staged(lambda *x: jnp.pad(x[0] * x[1] / x[2], (degree, 0)), factor, differences, span)
+        terms = [weights[degree - j :][:length] * basis[j] for j in range(degree)]
+        return weights[degree:] - weights[degree - 1 : -1], sum(terms[1:], terms[0])
 
     factors = jnp.asarray(np.arange(1, degree + 1) / np.arange(degree, 0, -1), step.dtype)
     return jax.lax.scan(differentiate, differences, (bases, spans, factors), reverse=True)[1][::-1]
@@ -131,21 +139,35 @@ def pieces(
 
 @functools.partial(jax.jit, static_argnames="degree")
 def _sample(
-    knots: Float[Array, "5 n"], piece: Int[Array, " samples"], derivative: Array, degree: int
-) -> Array:
-    step, rise, value, first, lead = knots
-    taylor = pieces(step, rise, degree)
+    knots: Float[Array, "3 n"],
+    series: Float[Array, "series 2 n"],
+    piece: Int[Array, " samples"],
+    derivative: Bool[Array, " series"],
+    degree: int,
+) -> Float[Array, "series samples"]:
+    step, first, lead = knots
     powers = np.arange(1, degree + 1, dtype=step.dtype)[:, None]
-    taylor = jnp.where(
-        derivative, jnp.pad(taylor * powers, [(0, 1), (0, 0)]), jnp.concatenate([value[None], taylor])
-    )
-    table = staged(lambda *rows: jnp.concatenate(rows).T, first[None], lead[None], taylor)
-    row = table.at[piece].get(mode="promise_in_bounds")
-    offset = (jnp.arange(len(piece), dtype=step.dtype) - row[:, 0]) + row[:, 1]
-    result = row[:, -1]
-    for power in range(degree - 1, -1, -1):
-        result = result * offset + row[:, 2 + power]
-    return result
+    solve = _cubic if degree == 3 else functools.partial(_any_degree, degree=degree)
+
+    def at_samples(x: Array) -> Array:
+        return x.at[piece].get(mode="promise_in_bounds")
+
+    index = jnp.arange(len(piece), dtype=step.dtype)
+    offset = staged(lambda first, lead: index - at_samples(first) + at_samples(lead), first, lead)
+
+    def evaluate(each: tuple[Array, Array, Array]) -> Array:
+        taylor, value, slope = each
+        table = jnp.where(
+            slope, jnp.pad(taylor * powers, [(0, 1), (0, 0)]), jnp.concatenate([value[None], taylor])
+        )
+        row = at_samples(staged(jnp.transpose, table))
+        result = row[:, -1]
+        for power in range(degree - 1, -1, -1):
+            result = result * offset + row[:, power]
+        return result
+
+    taylor = jax.vmap(solve, (None, 0))(step, series[:, 0])  # what depends on the knots alone is done once
+    return jax.lax.map(evaluate, (taylor, series[:, 1], derivative))
 
 
 def _continued(x: np.ndarray, before: float, after: float) -> np.ndarray:
@@ -159,44 +181,53 @@ def sample_evenly(
     fs: float,
     *,
     degree: int = 3,
-    derivative: bool = False,
+    derivative: bool | Sequence[bool] = False,
     backend: Backend = "jax",
 ) -> np.ndarray:
     """The spline through the points, or its derivative, at time_s[0] + i / fs up to the last knot.
 
     Beyond the ends the knots go on at the same spacing, and what is returned (value or slope) is held.
+    `values` may hold a row for each of several series, with a `derivative` each; they share most of the work.
     """
     at = (time_s - time_s[0]) * fs  # in samples
     count = int(at[-1]) + 1
     at = _continued(at, at[1], at[-1] - at[-2])
-    values = _continued(values, derivative * (values[1] - values[0]), derivative * (values[-1] - values[-2]))
-    if derivative:
-        values *= fs
+    shape, values = values.shape[:-1], np.atleast_2d(values)
+    slopes = np.broadcast_to(derivative, len(values))
+    values = np.array(
+        [
+            _continued(y * fs, (y[1] - y[0]) * fs, (y[-1] - y[-2]) * fs) if slope else _continued(y, 0, 0)
+            for y, slope in zip(values, slopes, strict=True)
+        ]
+    )
     if backend == "numpy":
         from jaxsleep.reference import hrv as reference
 
-        return reference.spline(at, values, np.arange(count), degree, derivative)
+        rows = zip(values, slopes.tolist(), strict=True)
+        return np.reshape(
+            [reference.spline(at, y, np.arange(count), degree, slope) for y, slope in rows], (*shape, -1)
+        )
 
     first = np.ceil(at)  # each piece's first sample
     edges = first.astype(np.int32)
-    result, start, calls = np.empty(count, host_float()), 0, []
+    result, start, calls = np.empty((len(values), count), host_float()), 0, []
     while start < count:
         low = int(np.searchsorted(first, start, "right")) - 1 - HALO
         high = min(low + KNOTS, len(at) - 1)
         stop = min(start + SAMPLES, count, int(edges[high - HALO]))
         here, following, used = slice(low, high), slice(low + 1, high + 1), high - low
-        knots = np.ones((5, KNOTS), result.dtype)
+        knots = np.ones((3, KNOTS), result.dtype)
         knots[0, :used] = at[following] - at[here]
-        knots[1, :used] = values[following] - values[here]
-        knots[1, used:] = 0
-        knots[2, :used] = values[here]
-        knots[3, :used] = first[here] - start
-        knots[4, :used] = first[here] - at[here]
+        knots[1, :used] = first[here] - start
+        knots[2, :used] = first[here] - at[here]
+        series = np.zeros((len(values), 2, KNOTS), result.dtype)
+        series[:, 0, :used] = values[:, following] - values[:, here]
+        series[:, 1, :used] = values[:, here]
         bounds = (edges[low : high + 1] - start).clip(0, SAMPLES)
         bounds[-1] = SAMPLES
         piece = np.repeat(np.arange(used, dtype=np.int32), np.diff(bounds))
-        calls.append((start, stop, _sample(knots, piece, derivative, degree)))
+        calls.append((start, stop, _sample(knots, series, piece, slopes, degree)))
         start = stop
     for start, stop, samples in calls:
-        result[start:stop] = np.asarray(samples)[: stop - start]
-    return result
+        result[:, start:stop] = np.asarray(samples)[:, : stop - start]
+    return result.reshape(*shape, count)

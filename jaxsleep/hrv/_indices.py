@@ -62,15 +62,8 @@ def no_spectrum(reason: str) -> Spectrum:
     return Spectrum(_NOTHING, _NOTHING, reason)
 
 
-def estimate(
-    rhythm: Rhythm,
-    signal: Signal,
-    method: Method,
-    order: int,
-    settings: Settings,
-    x: np.ndarray | None = None,
-) -> Estimate:
-    """The spectrum of each segment. `x` is the evenly sampled signal, if it is already at hand."""
+def usable_segments(rhythm: Rhythm, method: Method, settings: Settings) -> Segments:
+    """The stretches to take spectra of, whatever the signal, or a ValueError that says why there are none."""
     segments = estimators.choose_segments(rhythm, method, settings)
     lengths_s = rhythm.length_s[rhythm.normal]
     if np.ptp(lengths_s) < _STEADY_S:
@@ -81,9 +74,15 @@ def estimate(
         raise ValueError(
             f"{60 / lengths_s.mean():.0f} beats a minute cannot carry an HF band from {settings.bands.hf[0]:g} Hz"
         )
+    return segments
+
+
+def estimate(rhythm: Rhythm, signal: Signal, method: Method, order: int, settings: Settings) -> Estimate:
+    """The spectrum of each segment."""
+    segments = usable_segments(rhythm, method, settings)
     if method == "lomb":
         return Estimate(segments, *estimators.lomb(rhythm, signal, segments, settings))
-    x = evenly(rhythm, signal, order, settings.fs, settings.backend) if x is None else x
+    x = evenly(rhythm, [signal], order, settings.fs, settings.backend)[0]
     if method == "burg":
         return Estimate(segments, *estimators.burg(x, segments, settings))
     return Estimate(segments, *estimators.fourier(x, segments, method, settings))

@@ -1,5 +1,6 @@
 """From cleaned beats to evenly sampled heart rate, heart period and heart timing."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -104,13 +105,13 @@ def interval_values(rhythm: Rhythm, signal: Signal) -> np.ndarray:
     return 60 * rhythm.rate_hz if signal == "hr" else 1000 / rhythm.rate_hz
 
 
-def evenly(rhythm: Rhythm, signal: Signal, order: int, fs: float, backend: Backend) -> np.ndarray:
-    """The signal from the end of the first interval on, `fs` times a second."""
-    values = interval_values(rhythm, signal)
-    if signal == "ht":
-        values = np.cumsum(values * rhythm.length_s)  # x T - t, where x counts beats
+def evenly(rhythm: Rhythm, signals: Sequence[Signal], order: int, fs: float, backend: Backend) -> np.ndarray:
+    """A row for each signal, from the end of the first interval on, `fs` times a second."""
+    values = np.array([interval_values(rhythm, signal) for signal in signals])
+    timing = np.array(signals) == "ht"
+    values[timing] = np.cumsum(values[timing] * rhythm.length_s, 1)  # x T - t, where x counts beats
     degree = 3 if order == 3 else 13
-    return sample_evenly(rhythm.end_s, values, fs, degree=degree, derivative=signal == "ht", backend=backend)
+    return sample_evenly(rhythm.end_s, values, fs, degree=degree, derivative=timing.tolist(), backend=backend)
 
 
 def with_mask(rhythm: Rhythm, values: np.ndarray, fs: float) -> Resampled:

@@ -1,13 +1,15 @@
 """The public calls for heart rate variability in the frequency domain."""
 
+import functools
 import itertools
 from typing import Any
 
 import numpy as np
 
 from jaxsleep.dsp.checks import Backend, check_choice, check_positive
-from jaxsleep.hrv._estimators import METHODS, Method, Settings, as_bands
+from jaxsleep.hrv._estimators import METHODS, Method, Settings, as_bands, fourier
 from jaxsleep.hrv._indices import (
+    Estimate,
     SpectralIndices,
     Spectrum,
     WindowIndices,
@@ -16,6 +18,7 @@ from jaxsleep.hrv._indices import (
     no_indices,
     no_spectrum,
     on_one_grid,
+    usable_segments,
 )
 from jaxsleep.hrv._nights import over_nights
 from jaxsleep.hrv._signals import SIGNALS, Resampled, Rhythm, Signal, evenly, with_mask
@@ -135,17 +138,18 @@ def all_variants(
 
     def work(rhythm: Rhythm) -> dict[Variant, SpectralIndices]:
         found = {}
-        for signal, order in itertools.product(SIGNALS, (3, 14)):
-            x = evenly(rhythm, signal, order, settings.fs, backend)
-            for method in _PAPER_METHODS:
-                try:
-                    spectra = estimate(rhythm, signal, method, order, settings, x)
-                    found[signal, method, order] = indices(rhythm, spectra, settings.bands, settings.fs)
-                except ValueError as error:
-                    found[signal, method, order] = no_indices(str(error))
+        sampled = {order: evenly(rhythm, SIGNALS, order, settings.fs, backend) for order in (3, 14)}
+        segments = functools.cache(lambda method: usable_segments(rhythm, method, settings))
+        for signal, method, order in _VARIANTS:
+            try:
+                x, chosen = sampled[order][SIGNALS.index(signal)], segments(method)
+                spectra = Estimate(chosen, *fourier(x, chosen, method, settings))
+                found[signal, method, order] = indices(rhythm, spectra, settings.bands, settings.fs)
+            except ValueError as error:
+                found[signal, method, order] = no_indices(str(error))
         if all(each.reason for each in found.values()):
             raise ValueError(found[_VARIANTS[0]].reason)
-        return {variant: found[variant] for variant in _VARIANTS}
+        return found
 
     def failed(reason: str) -> dict[Variant, SpectralIndices]:
         return dict.fromkeys(_VARIANTS, no_indices(reason))
@@ -213,7 +217,7 @@ def resample(
     fs = check_positive(resample_hz, "resample_hz")
 
     def work(rhythm: Rhythm) -> Resampled:
-        return with_mask(rhythm, evenly(rhythm, signal, order, fs, backend), fs)
+        return with_mask(rhythm, evenly(rhythm, [signal], order, fs, backend)[0], fs)
 
     def failed(_: str) -> Resampled:
         return Resampled(np.empty(0), fs, np.nan, np.empty(0, bool))

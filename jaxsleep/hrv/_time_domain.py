@@ -57,7 +57,8 @@ def _tallest_bin(spans: Spans) -> np.ndarray:
     )
 
 
-def _indices(spans: Spans, backend: Backend) -> TimeIndices:
+def _indices(spans: Spans, nonlinear: bool, backend: Backend) -> TimeIndices:
+    left_out = np.full(spans.groups, np.nan)
     count, mean, sdnn = spans.moments(spans.ms, spans.group)
     change, group = np.diff(spans.ms), spans.group[1:]
     changes, mean_square, _ = spans.moments(change**2, group)
@@ -72,9 +73,9 @@ def _indices(spans: Spans, backend: Backend) -> TimeIndices:
         triangular_index=np.where(count > 1, quotient(count, _tallest_bin(spans)), np.nan),
         sd1_ms=spans.moments(change, group)[2] / 2**0.5,
         sd2_ms=spans.moments(spans.ms[1:] + spans.ms[:-1], group)[2] / 2**0.5,
-        dfa_alpha1=dfa_exponent(spans, SHORT_SCALES),
-        dfa_alpha2=dfa_exponent(spans, LONG_SCALES),
-        sample_entropy=sample_entropy(spans, 0.2 * sdnn, backend),
+        dfa_alpha1=dfa_exponent(spans, SHORT_SCALES) if nonlinear else left_out,
+        dfa_alpha2=dfa_exponent(spans, LONG_SCALES) if nonlinear else left_out.copy(),
+        sample_entropy=sample_entropy(spans, 0.2 * sdnn, backend) if nonlinear else left_out.copy(),
     )
 
 
@@ -95,6 +96,7 @@ def time_indices(
     *,
     spans_s: ArrayLike | None = None,
     groups: ArrayLike | None = None,
+    nonlinear: bool = True,
     gaps: Any = None,
     rate_limits_bpm: tuple[float, float] = (24.0, 200.0),
     backend: Backend = "jax",
@@ -104,6 +106,7 @@ def time_indices(
     One night gives numbers, and a list of nights gives arrays. With `spans_s`, rows of start and end, there is
     a value for each span, or for each number in `groups`, which pools spans such as those of one sleep stage.
     `gaps` and `rate_limits_bpm` go to `beats.clean`. In a list, a night that it refuses has 0 `intervals` and NaN.
+    `nonlinear=False` leaves DFA and sample entropy NaN, which saves most of the time.
 
     >>> beat_times = np.cumsum(np.tile([0.98, 1.02], 100))
     >>> round(float(time_indices(beat_times).rmssd_ms), 3)
@@ -116,9 +119,9 @@ def time_indices(
 
     def work(beats: CleanBeats) -> TimeIndices:
         if chosen:
-            return _indices(Spans.of(beats.time_s, beats.normal, *chosen), backend)
+            return _indices(Spans.of(beats.time_s, beats.normal, *chosen), nonlinear, backend)
         night = Spans.of(beats.time_s, beats.normal, np.array([[beats.time_s[0], np.inf]]), np.zeros(1, int))
-        return TimeIndices(*(values[0] for values in _indices(night, backend)))
+        return TimeIndices(*(values[0] for values in _indices(night, nonlinear, backend)))
 
     def failed(_: str) -> TimeIndices:
         shape = (chosen[1].max() + 1,) if chosen else ()

@@ -56,4 +56,10 @@ def test_pieces_take_batch_axes_and_have_a_gradient():
 @pytest.mark.parametrize("degree", [3, 13])
 def test_lowers_for_cuda(degree, assert_lowers_for_cuda):
     kernel = functools.partial(splines._sample, degree=degree)
-    assert_lowers_for_cuda(kernel, np.ones((5, 256), np.float32), np.zeros(512, np.int32), False)
+    assert_lowers_for_cuda(
+        kernel,
+        np.ones((3, 256), np.float32),
+        np.ones((2, 2, 256), np.float32),
+        np.zeros(512, np.int32),
+        np.ones(2, bool),
+    )
