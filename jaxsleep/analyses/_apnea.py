@@ -74,8 +74,10 @@ def _run(recording: Recording, options: Options, context: Context) -> Findings:
     }
     if found.night_class in _CLASSES:
         findings.summary["apnea_class"] = _CLASSES.index(found.night_class)
-    else:
+    elif not found.steady:
         findings.notes.append("too few scored minutes for a class")
+    if found.steady:
+        findings.notes.append("the heart rate is nearly fixed, as with a pacemaker, so apneas may not show")
     if (share := found.scored.mean()) < 0.5:
         findings.notes.append(f"only {share:.0%} of the minutes could be scored")
     return findings
