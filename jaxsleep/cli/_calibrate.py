@@ -1,6 +1,9 @@
 """`jaxsleep calibrate`."""
 
+import functools
+import itertools
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +13,8 @@ from jaxsleep.cli._options import Seed
 from jaxsleep.cli._output import progress_bar, show, show_table, tell
 
 _SPLITTING_RUNS = 32
+_MOST_PIECES = 512  # each sends back a table of some megabytes
+_FEWEST_DRAWS_IN_PIECE = 2**15
 
 
 def calibrate(
@@ -51,6 +56,9 @@ def calibrate(
     save: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep the null table in this file.")
     ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Make the plain draws on this Dask cluster.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Simulate a periodicity statistic under a null, for its threshold and a p-value."""
@@ -74,7 +82,7 @@ def calibrate(
         )  # refuse now, not after a long run
 
     with progress_bar("drawing") as advance:
-        table = montecarlo.null_table(key, replicates=draws, progress=lambda n: advance(n, draws), **problem)
+        table = _draw(key, draws, problem, scheduler, lambda n: advance(n, draws))
     table = _merged(table, saved)
     if save:
         table.save(save)
@@ -113,6 +121,42 @@ def calibrate(
         show(json.dumps(result))
     else:
         _show_result(result)
+
+
+def _draw(
+    key: Any, draws: int, problem: dict[str, Any], scheduler: str | None, progress: Callable[[int], None]
+) -> Any:
+    import jax
+
+    from jaxsleep import montecarlo
+
+    if scheduler is None:
+        return montecarlo.null_table(key, replicates=draws, progress=progress, **problem)
+    from jaxsleep.cohort._dask import on_cluster
+
+    count = min(_MOST_PIECES, max(1, draws // _FEWEST_DRAWS_IN_PIECE))
+    pieces = itertools.starmap(range, itertools.pairwise(draws * i // count for i in range(count + 1)))
+    work = functools.partial(_draw_piece, key, problem, jax.config.read("jax_enable_x64"))
+    table = None
+    for part in on_cluster(scheduler, work, pieces, _refuse_gap):
+        table = part if table is None else table.merge(part)
+        progress(table.replicates)
+    return table
+
+
+def _draw_piece(key: Any, problem: dict[str, Any], x64: bool, piece: range) -> Any:
+    import jax
+
+    from jaxsleep import montecarlo
+
+    with jax.enable_x64(x64):  # One thread, since Dask gives a piece to each of its own.
+        return montecarlo.null_table(key, replicates=len(piece), first=piece.start, threads=1, **problem)
+
+
+def _refuse_gap(piece: range, reason: str) -> None:
+    raise ChildProcessError(
+        f"the piece of {len(piece):,} draws from number {piece.start:,} is missing: {reason}"
+    )
 
 
 def _merged(table: Any, others: list[Any]) -> Any:

@@ -34,7 +34,7 @@ _IN_WORDS = {bool: "true or false", int: "a whole number", float: "a number", st
 def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The keywords of `cohort.screen` that a TOML file sets. Names and types are checked; `screen` checks ranges."""
     path = Path(path)
-    if not path.exists() or path.is_dir():
+    if not path.is_file():
         raise ValueError(f"--config needs a TOML file, and {path} is none")
     try:
         return _keywords(_parse(path), path.absolute().parent)
@@ -46,11 +46,14 @@ def _parse(path: Path) -> dict[str, Any]:
     if path.stat().st_size > _LARGEST_BYTES:
         raise ValueError("it is too large to be a config file")
     try:
-        text = read_text(path, _LARGEST_BYTES)
+        text = read_text(path)
     except ValueError:
         raise ValueError("it holds binary data, not TOML") from None
+    raw = path.read_bytes()
+    if b"\0" not in raw and not (utf8 := raw.decode(errors="ignore")).isascii() and utf8.encode() != raw:
+        raise ValueError("it mixes UTF-8 with another encoding; save it as UTF-8")
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text.replace("\xa0", " "))  # Text pasted from a web page has no-break spaces.
     except RecursionError:
         raise ValueError("its lists are nested too deeply") from None
     except tomllib.TOMLDecodeError as error:
@@ -115,7 +118,9 @@ def _channels(table: dict[str, Any], folder: Path) -> dict[str, str]:
     channels = {}
     for role, label in _by_name(table).items():
         _check_key(role, ROLES, "role")
-        channels[role] = _typed(f"channel.{role}", label, str, folder)
+        channels[role] = _typed(f"channel.{role}", label, str, folder).strip()
+        if not channels[role]:
+            raise ValueError(f"channel.{role} is empty; give a channel's label, or leave the line out")
     return channels
 
 

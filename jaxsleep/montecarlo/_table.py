@@ -68,6 +68,16 @@ class _Histogram:
         return bins.astype(np.int32), np.concatenate([page[page > 0] for _, page in pages])
 
 
+def _joined(streams: Iterable[Stream]) -> tuple[Stream, ...]:
+    """Adjacent ranges as one, so that a run made in pieces, in any order, equals the run made whole."""
+    joined: list[Stream] = []
+    for seed, start, stop in sorted(streams):
+        if joined and joined[-1][0] == seed and joined[-1][2] == start:
+            start = joined.pop()[1]
+        joined.append((seed, start, stop))
+    return tuple(joined)
+
+
 def _constants(part: Any) -> Iterator[Any]:
     """What a traced program closes over, in inner `jit`, loops and branches too. Its text leaves those out."""
     if isinstance(part, tuple | list):
@@ -167,7 +177,7 @@ class NullTable:
         histogram = _Histogram()
         histogram.add(self._bins, self._counts)
         histogram.add(other._bins, other._counts)
-        return NullTable(self.problem, self._streams + other._streams, *histogram.filled())
+        return NullTable(self.problem, _joined(self._streams + other._streams), *histogram.filled())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table, whole or not at all, in NumPy's .npz format."""
