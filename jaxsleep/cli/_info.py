@@ -1,6 +1,8 @@
 """`jaxsleep info`."""
 
 import collections
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,13 +12,15 @@ from jaxsleep.cli._options import Channels, HypnogramFormat, Rate, Scoring, pars
 from jaxsleep.cli._output import show, show_table
 
 if TYPE_CHECKING:
-    from jaxsleep.io import Recording, Spans
+    from jaxsleep.io import Entry, Recording, Spans
 
 _LABELS_SHOWN = 8
 
 
 def info(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A recording, a list of them, or a scoring file.")
+    ],
     channel: Channels = None,
     fs: Rate = None,
     scoring: Scoring = None,
@@ -28,13 +32,67 @@ def info(
     """
     from jaxsleep import io
 
-    recording = io.read(
-        file, fs, channels=parse_channels(channel), scoring=scoring or None, hypnogram_format=hypnogram_format
+    channels = parse_channels(channel)
+    if entries := io.read_list(file):
+        _show_list(entries, fs, channels, hypnogram_format)
+    elif not (fs or channels or scoring) and (
+        scored := io.read_scoring(file, hypnogram_format=hypnogram_format)
+    ):
+        _show_scoring(scored)
+    else:
+        _show_recording(
+            io.read(file, fs, channels=channels, scoring=scoring or None, hypnogram_format=hypnogram_format)
+        )
+
+
+def _show_list(
+    entries: "list[Entry]", fs: float | None, channels: Mapping[str, str], hypnogram_format: str | None
+) -> None:
+    from jaxsleep import io
+    from jaxsleep.analyses import ANALYSES
+
+    rows, notes, n_failed = [("id", "duration", "person", "label", "path", "would run")], [], 0
+    for entry in entries:
+        name = entry.id or entry.path.stem
+        try:
+            with warnings.catch_warnings(action="ignore", category=io.ReadWarning):  # the notes repeat them
+                recording = io.read(
+                    entry.path,
+                    entry.fs or fs,
+                    channels={**channels, **entry.channels},
+                    scoring=entry.scoring,
+                    hypnogram_format=hypnogram_format,
+                )
+                runs = [a.name for a in ANALYSES.values() if any(p.applies_to(recording) for p in a.parts)]
+            duration, plan = _clock(recording.duration_s), ", ".join(runs) or "nothing"
+            notes += [(name, note) for note in recording.notes]
+        except io.ReadError as error:
+            duration, plan, n_failed = "-", "cannot be read", n_failed + 1
+            notes.append((name, str(error)))
+        rows.append((name, duration, entry.person or "-", entry.label or "-", str(entry.path), plan))
+    show(f"recordings  {len(entries)} listed, {len(entries) - n_failed} readable")
+    show_table(rows, indent="  ")
+    _show_notes(notes)
+    if n_failed:
+        raise typer.Exit(2 if n_failed == len(entries) else 1)
+
+
+def _show_scoring(scored: "Recording") -> None:
+    show_table(
+        [
+            ("scoring", f"{scored.id}, with no signals; use it with --scoring"),
+            ("ends at", f"{_clock(scored.duration_s)} ({scored.duration_s:.10g} s)"),
+            ("hypnogram", _count_labels(scored.stages)),
+            ("events", _count_labels(scored.scored_events)),
+        ]
     )
-    minutes, seconds = divmod(round(recording.duration_s), 60)
+    _show_notes([[note] for note in scored.notes])
+
+
+def _show_recording(recording: "Recording") -> None:
     facts = [
         ("recording", recording.id),
-        ("duration", f"{minutes // 60}:{minutes % 60:02}:{seconds:02} ({recording.duration_s:.10g} s)"),
+        ("duration", f"{_clock(recording.duration_s)} ({recording.duration_s:.10g} s)"),
         ("start", recording.start or "unknown"),
         ("beats", "none" if recording.beats is None else len(recording.beats)),
         ("hypnogram", _count_labels(recording.stages)),
@@ -50,9 +108,18 @@ def info(
         show_table([("label", "role", "rate", "unit", "samples"), *rows], indent="  ")
     show("analyses")
     show_table(_plan(recording), indent="  ")
-    if recording.notes:
+    _show_notes([[note] for note in recording.notes])
+
+
+def _show_notes(rows: Sequence[Sequence[str]]) -> None:
+    if rows:
         show("notes")
-        show_table([[note] for note in recording.notes], indent="  ")
+        show_table(rows, indent="  ")
+
+
+def _clock(duration_s: float) -> str:
+    minutes, seconds = divmod(round(duration_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
 def _count_labels(scoring: "Spans | None") -> str:

@@ -1,10 +1,10 @@
-"""Files to `Recording`: EDF, EDF+, BDF, WFDB, text, beat lists and scoring. NumPy only, no JAX."""
+"""Files to `Recording`: EDF, EDF+, BDF, WFDB, text, arrays, beat lists and scoring. No JAX."""
 
 from jaxsleep.io._discover import discover
 from jaxsleep.io._errors import ReadError, ReadWarning
 from jaxsleep.io._lists import Entry, read_list
 from jaxsleep.io._pressure_table import from_pressure_table
-from jaxsleep.io._read import read, source_files
+from jaxsleep.io._read import read, read_scoring, source_files
 from jaxsleep.io._recording import Channel, Recording
 from jaxsleep.io._roles import ROLES
 from jaxsleep.io._scoring import Spans
@@ -21,5 +21,6 @@ __all__ = [
     "from_pressure_table",
     "read",
     "read_list",
+    "read_scoring",
     "source_files",
 ]

@@ -1,10 +1,13 @@
 """Bytes to text and to integers, for every format."""
 
 import codecs
+import os
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+
+Pathlike = str | os.PathLike[str]
 
 _BLOCK_BYTES = 16 << 20
 _MARKS = (

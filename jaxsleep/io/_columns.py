@@ -20,15 +20,15 @@ _TIME = re.compile(
 )
 
 
+def names_time(name: str) -> bool:
+    return bool((_TIME.fullmatch(words(name)) and classify(name, "")[0] != "eeg") or time_unit(name))
+
+
 def time_column(layout: Layout, names: list[str]) -> int | None:
     """The column named as a time, or else one of clock times. Of several, one of numbers is the finer."""
     columns = zip_longest(names, *layout.rows, fillvalue="")
     first = [next((cell for cell in cells if cell.lower() not in MISSING), "") for _, *cells in columns]
-    named = [
-        i
-        for i, name in enumerate(names)
-        if (_TIME.fullmatch(words(name)) and classify(name, "")[0] != "eeg") or time_unit(name)
-    ]
+    named = [i for i, name in enumerate(names) if names_time(name)]
     numeric = [i for i in named if is_number(first[i])]
     clocks = [i for i in range(layout.width) if CLOCK.fullmatch(first[i])]
     if not layout.names and not clocks and layout.width > 1 and len(layout.rows) > 9:

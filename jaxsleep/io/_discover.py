@@ -9,10 +9,11 @@ from pathlib import Path
 
 from jaxsleep.io import _edf_header, _wfdb_header
 from jaxsleep.io._beat_lists import names_beats
-from jaxsleep.io._bytes import read_text
+from jaxsleep.io._bytes import Pathlike, read_text
 from jaxsleep.io._lists import is_list
+from jaxsleep.io._numpy_files import NUMPY_SUFFIXES, holds_signals
 from jaxsleep.io._pressure_table import names_pressures
-from jaxsleep.io._read import EDF_SUFFIXES, TEXT_SUFFIXES, WFDB_SIDE_SUFFIXES, Pathlike, main_file
+from jaxsleep.io._read import EDF_SUFFIXES, TEXT_SUFFIXES, WFDB_SIDE_SUFFIXES, main_file
 from jaxsleep.io._roles import classify, words
 from jaxsleep.io._scoring_files import files_beside
 from jaxsleep.io._scoring_text import looks_like_scoring
@@ -117,13 +118,15 @@ def _why_no_recording(path: Path) -> str | None:
         return "scoring or another side file"
     if is_list(path):
         return "a list of recordings, which is used only when it is named"
-    if suffix not in (".hea", *EDF_SUFFIXES, *TEXT_SUFFIXES):
+    if suffix not in (".hea", *EDF_SUFFIXES, *TEXT_SUFFIXES, *NUMPY_SUFFIXES):
         return "not a format that holds recordings"
     with suppress(OSError, ValueError):
         if path.exists() and not path.is_file():
             return "not a regular file"
         if suffix in TEXT_SUFFIXES:
             return _why_no_signal_text(path)
+        if suffix in NUMPY_SUFFIXES and (_HYPNOGRAM.search(words(path.stem)) or not holds_signals(path)):
+            return "arrays that are no signals"
         if suffix in EDF_SUFFIXES and all(s.is_annotation for s in _edf_header.read_header(path).signals):
             return "annotations with no signals"
     return None

@@ -9,9 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxsleep.io._bytes import read_text
+from jaxsleep.io._bytes import Pathlike, read_text
 from jaxsleep.io._errors import check_rate, reading
-from jaxsleep.io._read import Pathlike
 from jaxsleep.io._recording import check_role
 from jaxsleep.io._table import HEAD_CHARACTERS, MISSING, is_number
 

@@ -1,24 +1,26 @@
 """Choose the reader for a file."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from jaxsleep.io._beat_lists import LIST_SUFFIXES
+from jaxsleep.io._bytes import Pathlike, read_text
 from jaxsleep.io._edf import read_edf
 from jaxsleep.io._edf_header import MAGIC
-from jaxsleep.io._errors import check_rate, reading
+from jaxsleep.io._errors import MAX_DAYS, check_rate, reading
+from jaxsleep.io._lists import is_list
+from jaxsleep.io._numpy_files import NUMPY_SUFFIXES, read_numpy
 from jaxsleep.io._recording import Recording, assign_roles
-from jaxsleep.io._scoring_files import attach_scoring, files_beside
+from jaxsleep.io._scoring_files import attach_scoring, files_beside, is_scoring
 from jaxsleep.io._scoring_text import HypnogramFormat
-from jaxsleep.io._text import read_text_recording
+from jaxsleep.io._text import parse_text
 from jaxsleep.io._wfdb import BEAT_SUFFIXES, read_wfdb, wfdb_files
 
 EDF_SUFFIXES = (".edf", ".bdf", ".rec")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc", ".tab", *LIST_SUFFIXES)
 WFDB_SIDE_SUFFIXES = (".dat", ".mat", ".apn", ".st", *BEAT_SUFFIXES)
-
-Pathlike = str | os.PathLike[str]
 
 
 def read(
@@ -29,7 +31,7 @@ def read(
     scoring: Pathlike | Iterable[Pathlike] | None = None,
     hypnogram_format: str | None = None,
 ) -> Recording:
-    """Read an EDF, EDF+, BDF, WFDB or text file, or a list of beats. Samples are loaded when first used.
+    """Read an EDF, EDF+, BDF, WFDB, NumPy or text file, or a list of beats.
 
     A WFDB record is named by its header, by one of its other files, or with no suffix. `fs` is the rate
     in Hz of a text file that has no time column; a file's own rate always wins. `channels` maps a role
@@ -47,6 +49,18 @@ def read(
         recording = _read_any(file, fs)
         assign_roles(recording, channels or {})
         attach_scoring(recording, file, _listed(scoring), HypnogramFormat.parse(hypnogram_format))
+    return recording
+
+
+def read_scoring(path: Pathlike, *, hypnogram_format: str | None = None) -> Recording | None:
+    """A scoring file on its own, as a recording with no channels, or None if `path` is no such file."""
+    file = Path(path)
+    if not is_scoring(file):
+        return None
+    recording = Recording(file.stem, duration_s=MAX_DAYS * 86400)
+    with reading(file):
+        attach_scoring(recording, file, [file], HypnogramFormat.parse(hypnogram_format))
+    recording.duration_s = max(onset + duration for onset, duration, _ in recording._scoring_files[0])
     return recording
 
 
@@ -72,7 +86,8 @@ def _listed(paths: Pathlike | Iterable[Pathlike] | None) -> list[Path] | None:
 def main_file(path: Path) -> Path:
     """The header, if `path` stands for a WFDB record; else `path`."""
     with reading(path):
-        if path.suffix.lower() in WFDB_SIDE_SUFFIXES and path.with_suffix(".hea").is_file():
+        is_side = path.suffix.lower() in WFDB_SIDE_SUFFIXES or re.fullmatch(r"\.d\d+", path.suffix)
+        if is_side and path.with_suffix(".hea").is_file():
             return path.with_suffix(".hea")
         header = Path(f"{path}.hea")
         return header if not path.is_file() and header.is_file() else path
@@ -90,11 +105,28 @@ def _read_any(path: Path, fs: float | None) -> Recording:
         recording = read_edf(path)
     elif suffix in WFDB_SIDE_SUFFIXES and suffix not in (".dat", ".ecg"):
         raise ValueError(f"it is read as part of a WFDB record, but the header {path.stem}.hea is missing")
+    elif suffix in NUMPY_SUFFIXES:
+        recording = read_numpy(path, fs)
+        if not recording.channels or any("time stamps give" in note for note in recording.notes):
+            return recording
     else:
-        return read_text_recording(path, fs)
+        return _read_text_recording(path, fs)
     if fs is not None and all(channel.fs != fs for channel in recording.channels.values()):
         recording.notes += (f"the file states its own rate, so the given {fs:g} Hz is not used",)
     return recording
+
+
+def _read_text_recording(path: Path, fs: float | None) -> Recording:
+    if is_list(path):
+        raise ValueError("it is a list of recordings, not a recording")
+    try:
+        return parse_text(path, read_text(path), fs)
+    except ValueError as error:
+        if is_scoring(path):
+            raise ValueError(
+                f"{error}. If it is scoring, give it with --scoring beside a recording"
+            ) from error
+        raise
 
 
 def _begins_as_edf(path: Path) -> bool:

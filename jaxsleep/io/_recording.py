@@ -1,16 +1,16 @@
 """A night as the analyses see it, whatever file it came from."""
 
 import copy
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxsleep.io._errors import check_rate
-from jaxsleep.io._roles import ROLES, classify, clean_unit
+from jaxsleep.io._roles import ROLES, classify, clean_unit, is_airway_pressure
 from jaxsleep.io._scoring import Scoring, Span, Spans, as_arrays, as_table
 
 if TYPE_CHECKING:
@@ -115,6 +115,31 @@ class Recording:
         self._spans = scoring if callable(scoring) else tuple(scoring)
         self._scoring_files: list[list[Span]] = []
 
+    @staticmethod
+    def from_data(
+        data: Any,
+        fs: float | None = None,
+        *,
+        labels: str | Sequence[str] | None = None,
+        units: str | Sequence[str] | None = None,
+        channels: Mapping[str, str] | None = None,
+        id: str = "recording",
+    ) -> "Recording":
+        """A recording from an array, a dict of arrays, a pandas Series or DataFrame, or an MNE Raw.
+
+        An array has a channel along its shorter axis, or along the one that fits `labels`. Columns mean
+        what they do in a CSV file, and a time column or index stands in for `fs`. MNE's volts become uV
+        for EEG and EOG and mV for ECG. `channels` maps roles to labels, as in `read`.
+
+        >>> Recording.from_data(np.zeros((500, 2)), 100, labels=["C3-M2", "EKG"], units="uV").with_role("ecg")
+        [Channel('EKG', fs=100, unit='uV', role='ecg', n_samples=500)]
+        """
+        from jaxsleep.io._arrays import from_data
+
+        recording = from_data(data, fs, labels, units, id)
+        assign_roles(recording, channels or {})
+        return recording
+
     def with_role(self, role: str) -> list[Channel]:
         """The channels of one role, best first. One that the user chose comes before all others."""
         check_role(role)
@@ -182,6 +207,12 @@ def assign_roles(recording: Recording, labels: Mapping[str, str]) -> None:
         if taken.setdefault(channel.label, role) != role:
             raise ValueError(f"--channel makes {label!r} both {taken[channel.label]} and {role}")
         channel.role, channel._rank = check_role(role), -2
+    for channel in recording.channels.values():
+        if channel.role in (None, "pressure") and is_airway_pressure(channel.label, channel.unit):
+            recording.notes += (
+                f"{channel.label!r} is in {channel.unit}, so it looks like an airway and not like blood "
+                f"pressure; --channel 'respiration={channel.label}' uses it for breathing",
+            )
 
 
 def _as_samples(values: ArrayLike, name: str) -> Samples:

@@ -60,6 +60,11 @@ def words(label: str) -> str:
     return " ".join(re.findall(r"[a-z]+|\d+", plain))
 
 
+def is_airway_pressure(label: str, unit: str) -> bool:
+    is_pressure = "press" in words(label) or classify(label, unit)[0] == "pressure"
+    return is_pressure and words(unit).replace(" ", "") in ("cmh2o", "cmh20", "mbar", "hpa")
+
+
 @lru_cache(maxsize=4096)
 def classify(label: str, unit: str) -> tuple[str | None, int]:
     """The role, or None, and a rank that is lower for the better channels of that role."""

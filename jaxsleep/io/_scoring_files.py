@@ -64,6 +64,11 @@ def attach_scoring(
     recording.notes += tuple(notes)
 
 
+def is_scoring(file: Path) -> bool:
+    """XML or text that holds scoring. EDF and WFDB scoring is read as any other record."""
+    return file.suffix.lower() in set(_SUFFIXES) - {".edf", ".st", ".apn"} and _holds_scoring(file)
+
+
 def _holds_scoring(file: Path) -> bool:
     with suppress(OSError, ValueError):
         if file.suffix.lower() == ".edf":

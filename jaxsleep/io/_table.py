@@ -19,6 +19,7 @@ _NUMBER = re.compile(r"[-+−]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf)
 _UNIT = re.compile(r"[(\[].*[)\]]|[munµμ]?v|[mu]?s|sec(?:onds)?|mm ?hg|cm ?h2o|%|g|bpm|a\.?u\.?|cm/s", re.I)
 # A spreadsheet's error value, such as #DIV/0!, is a cell and no comment.
 COMMENT = re.compile(r'^[ \t]*"?(?:#(?!N/A|NAME\?|[A-Z/0]+!)|%|//).*', re.M)
+_PERSONAL = re.compile(r"\W*(?:patient|subject|participant|(?:\w+ )?name|dob|born|.*birth)[^:=]*[:=]", re.I)
 _GROUPED = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 
 
@@ -152,7 +153,7 @@ def _filled_width(row: list[str]) -> int:
 
 def _header(above: list[list[str]], data: list[list[str]]) -> tuple[list[str], list[str]]:
     width = max(map(_filled_width, data))
-    if not above:
+    if not above or _PERSONAL.match(above[-1][0]):  # a title, which must not become a label
         return [], []
     stated = [cell for cell in above[-1] if _UNIT.fullmatch(cell) or cell == "-"]
     if len(above) > 1 and len(above[-2]) == len(above[-1]) and 2 * len(stated) >= _filled_width(above[-1]):

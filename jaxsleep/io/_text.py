@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxsleep.io._beat_lists import read_beat_list, read_device_export
-from jaxsleep.io._bytes import read_text
 from jaxsleep.io._columns import column_numbers, column_times, time_column
 from jaxsleep.io._errors import check_size
 from jaxsleep.io._pressure_table import read_pressure_table
@@ -26,8 +25,7 @@ _BRACKETED_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]{1,12})[)\]]")
 _SUFFIXED_UNIT = re.compile(r".+[ _]([munµμ]?v|mmhg|cmh2o|bpm)", re.I)
 
 
-def read_text_recording(path: Path, fs: float | None) -> Recording:
-    text = read_text(path)
+def parse_text(path: Path, text: str, fs: float | None) -> Recording:
     if recording := read_device_export(path, text):
         return recording
     layout = find_layout(text)
@@ -51,8 +49,22 @@ def _read_signals(path: Path, text: str, layout: Layout, fs: float | None) -> Re
         cells = cells.iloc[filled]
     elif layout.width > 1 and not re.search(r"[^\s,;]", text.rstrip().rpartition("\n")[2]):
         cells = cells.iloc[: filled[-1] + 1]  # a spreadsheet's empty rows at the end
-    columns = _signal_columns(cells, layout, names, timer, notes)
+    if layout.width == 1 and "\n\n" in text.split("\n", layout.first_line)[-1].strip():
+        notes.append("blank lines are skipped, and do not count as missing samples")
+    return signals_from_cells(path.stem, cells, names, units, timer, fs, notes)
 
+
+def signals_from_cells(
+    stem: str,
+    cells: "pd.DataFrame",
+    names: list[str],
+    units: list[str],
+    timer: int | None,
+    fs: float | None,
+    notes: list[str],
+) -> Recording:
+    """A channel for each column of numbers but `timer`. The columns are numbered from 0."""
+    columns = _signal_columns(cells, names, timer, notes)
     start, grid = None, None
     if timer is not None:
         times, start = column_times(cells[timer], names[timer], units[timer], fs, notes)
@@ -61,24 +73,22 @@ def _read_signals(path: Path, text: str, layout: Layout, fs: float | None) -> Re
         fs = grid.fs
     elif fs is None:
         raise ValueError("it has no time column, so its sampling rate is unknown; give it with --fs")
-    elif layout.width == 1 and "\n\n" in text.split("\n", layout.first_line)[-1].strip():
-        notes.append("blank lines are skipped, and do not count as missing samples")
     n_samples = grid.n_samples if grid else len(cells)
     check_size(n_samples, fs)
 
     channels = []
     for i, values in columns.items():
-        label, unit = _label_and_unit(names[i] or ("signal" if len(columns) == 1 else f"column{i + 1}"))
-        role = classify(path.stem, "")[0] if label == "signal" else None
-        role = role if role and role in words(path.stem).split() else None
+        label, unit = label_and_unit(names[i] or ("signal" if len(columns) == 1 else f"column{i + 1}"))
+        role = classify(stem, "")[0] if label == "signal" else None
+        role = role if role and role in words(stem).split() else None
         if role:
             notes.append(f"the one column has no name, and is taken as {role} from the file's name")
         data = partial(grid.place, values) if grid else values
         channels.append(Channel(label, data, fs, unit=units[i] or unit, role=role, n_samples=n_samples))
-    return Recording(path.stem, channels, start=start, notes=notes)
+    return Recording(stem, channels, start=start, notes=notes)
 
 
-def _label_and_unit(name: str) -> tuple[str, str]:
+def label_and_unit(name: str) -> tuple[str, str]:
     name = " ".join(unicodedata.normalize("NFKC", name).split())
     if (bracketed := _BRACKETED_UNIT.fullmatch(name)) and not re.fullmatch(r"[LR]|\d+|.*\d-.*", bracketed[2]):
         return bracketed[1], bracketed[2]
@@ -88,7 +98,7 @@ def _label_and_unit(name: str) -> tuple[str, str]:
 
 
 def _signal_columns(
-    cells: "pd.DataFrame", layout: Layout, names: list[str], timer: int | None, notes: list[str]
+    cells: "pd.DataFrame", names: list[str], timer: int | None, notes: list[str]
 ) -> dict[int, Samples]:
     columns = {}
     for i, name in enumerate(names):
@@ -101,7 +111,7 @@ def _signal_columns(
         if values is None:
             notes.append(f"column {i + 1} holds text and is left out")
             continue
-        may_number_rows = layout.width > 1 and (_ROW_NUMBER.fullmatch(words(name)) if name else i == 0)
+        may_number_rows = len(names) > 1 and (_ROW_NUMBER.fullmatch(words(name)) if name else i == 0)
         if not (may_number_rows and (np.diff(values) == 1).all()):
             columns[i] = values
     if not columns:
