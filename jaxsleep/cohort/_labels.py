@@ -10,8 +10,7 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from jaxsleep.cohort._ids import safe_id
-from jaxsleep.io._bytes import read_text
-from jaxsleep.io._table import MISSING, is_number
+from jaxsleep.io.plaintext import MISSING, is_number, read_text
 
 _ID_COLUMNS = ("recording", "id", "record", "path", "file")
 _LABEL_COLUMNS = ("label", "group", "class", "diagnosis")
