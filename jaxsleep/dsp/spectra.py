@@ -90,6 +90,8 @@ def band_power(frequency_hz: np.ndarray, density: np.ndarray, band: tuple[float,
     """The integral over a band, on an even grid. A bin that straddles an edge counts by its share."""
     step = frequency_hz[1] - frequency_hz[0]
     low, high = ((edge - frequency_hz[0]) / step + 0.5 for edge in band)
-    bins = np.arange(max(int(low), 0), min(int(high) + 1, len(frequency_hz)))
-    share = np.minimum(bins + 1, high) - np.maximum(bins, low)
-    return np.einsum("...f,f->...", density[..., bins[0] : bins[-1] + 1], share * step)
+    first, last = max(int(low), 0), min(int(high), len(frequency_hz) - 1)
+    total = density[..., first + 1 : last].sum(-1, dtype=float)
+    for edge in {first, last}:
+        total = total + density[..., edge].astype(float) * (min(edge + 1, high) - max(edge, low))
+    return total * step

@@ -72,7 +72,8 @@ def _solve_banded(upper: Array, lower: Array, target: Array) -> Array:
         across = (row[1 : half + 1] + block[0, 1:]) / pivot[None]
         down = row[half + 1 :] + block[1:, 0]
         value = (wanted[0] + side[0]) / pivot
-        block = jnp.pad(block[1:, 1:] - down[:, None] * across[None], [(0, 1), (0, 1), (0, 0)])
+        ahead = staged(lambda b, d, a: b[1:, 1:] - d[:, None] * a[None], block, down, across)
+        block = block.at[:-1, :-1].set(ahead)
         return (block, jnp.pad(side[1:] - down * value[None], [(0, 1), (0, 0)])), (across, value)
 
     def substitute(ahead: Array, row: Pair) -> Pair:
@@ -115,11 +116,14 @@ def _any_degree(step: Array, rise: Array, degree: int) -> Array:
     lower = jnp.stack([_delayed(band[half + m], -m) for m in range(1, half + 1)])
     differences = _delayed(_solve_banded(band[half::-1], lower, rise), -half)
 
+    def combine(weights: Array, basis: Array) -> Array:
+        terms = [weights[degree - j :][:length] * basis[j] for j in range(degree)]
+        return sum(terms[1:], terms[0])
+
     def differentiate(differences: Array, level: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         basis, span, factor = level
         weights = staged(lambda *x: jnp.pad(x[0] * x[1] / x[2], (degree, 0)), factor, differences, span)
-        terms = [weights[degree - j :][:length] * basis[j] for j in range(degree)]
-        return weights[degree:] - weights[degree - 1 : -1], sum(terms[1:], terms[0])
+        return weights[degree:] - weights[degree - 1 : -1], staged(combine, weights, basis)
 
     factors = jnp.asarray(np.arange(1, degree + 1) / np.arange(degree, 0, -1), step.dtype)
     return jax.lax.scan(differentiate, differences, (bases, spans, factors), reverse=True)[1][::-1]

@@ -1,5 +1,6 @@
 """One night's spectra: which stretches to use, and the kernels' calls in fixed shapes."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -132,8 +133,9 @@ def _in_blocks(
     return np.concatenate([kernel(*rows(part)) for part in parts])[: len(chosen)]
 
 
-def _hamming(length: int, size: int) -> np.ndarray:
-    taper = np.zeros(size, host_float())
+@functools.lru_cache(2)  # a night's variants share one for the windows and one for the periodogram
+def _hamming(length: int, size: int, dtype: np.dtype) -> np.ndarray:
+    taper = np.zeros(size, dtype)
     taper[:length] = 0.54 - 0.46 * np.cos(np.arange(length, dtype=taper.dtype) * (2 * np.pi / length))
     return taper
 
@@ -154,7 +156,7 @@ def fourier(
             [reference.periodogram(x[i : i + length], fs, size)[:bins] for i in first]
         )
     width = 2 * settings.hop if method == "welch" else size
-    taper = _hamming(length, width)
+    taper = _hamming(length, width, host_float())
     if len(x) < first[-1] + width:
         x = np.pad(x, (0, first[-1] + width - len(x)))
     frames = np.lib.stride_tricks.sliding_window_view(x, width)

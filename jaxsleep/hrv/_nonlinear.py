@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxsleep.dsp.checks import Backend
-from jaxsleep.hrv._spans import Spans, quotient, ranks
+from jaxsleep.hrv._spans import Spans, quotient
 from jaxsleep.reference import hrv_time as reference
 
 SHORT_SCALES = tuple(range(4, 12))
@@ -28,18 +28,28 @@ def _detrender(scale: int) -> np.ndarray:
     return running - running @ line @ line.T
 
 
+def _aligned(spans: Spans, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """The intervals with each span at a multiple of `step`, so that boxes are a strided view; and those places."""
+    steps = spans.lengths // step + 1
+    first = steps.cumsum() - steps
+    laid = np.full((steps.sum() + 2) * step, np.nan)
+    laid[np.arange(len(spans.ms)) + np.repeat(first * step - spans.first, spans.lengths + 1)] = spans.ms
+    laid[first * step + spans.lengths - 1] = np.nan  # no box ends on a span's last interval
+    return laid, first
+
+
 def dfa_exponent(spans: Spans, scales: tuple[int, ...]) -> np.ndarray:
     """The slope of log F(s) on log s in each group, from boxes that overlap by half."""
-    padded, logs = np.append(spans.ms, np.zeros(max(scales))), []
+    aligned, logs = functools.lru_cache(1)(functools.partial(_aligned, spans)), []
     for scale in scales:
-        boxes = np.maximum(-(-(spans.lengths - scale) // (scale // 2)), 0)
-        starts = np.repeat(spans.first, boxes) + ranks(boxes) * (scale // 2)
-        residual = sliding_window_view(padded, scale - 1)[starts + 1] @ _detrender(scale)
-        variance = np.einsum("ij,ij->i", residual, residual) / scale
-        known = ~np.isnan(variance)
-        group = spans.group[starts[known]]
-        count = np.bincount(group, minlength=spans.groups)
-        mean = quotient(np.bincount(group, variance[known], spans.groups), count)
+        laid, first = aligned(scale // 2)
+        boxes = sliding_window_view(laid[1:], scale - 1)[:: scale // 2]
+        residual = _detrender(scale).T @ np.ascontiguousarray(boxes.T)
+        variance = np.einsum("ij,ij->j", residual, residual)
+        unknown = np.isnan(variance)
+        variance[unknown] = 0
+        count = spans.totals(~unknown, first)
+        mean = quotient(spans.totals(variance, first), count * scale)
         logs.append(0.5 * np.log(np.where((count >= _FEWEST_BOXES) & (mean > 1e-9), mean, np.nan)))
     centred = np.log(scales) - np.log(scales).mean()
     return centred @ np.array(logs) / (centred @ centred)

@@ -31,14 +31,18 @@ class Spans(NamedTuple):
             ms, np.repeat(groups, sizes), elapsed, sizes.cumsum() - sizes, sizes - 1, int(groups.max()) + 1
         )
 
-    def moments(self, values: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Count, mean and sample standard deviation in each group, of the values that are not NaN."""
-        known = ~np.isnan(values)
-        values, group = values[known], group[known]
-        count = np.bincount(group, minlength=self.groups)
-        mean = quotient(np.bincount(group, values, self.groups), count)
-        squares = np.bincount(group, (values - mean[group]) ** 2, self.groups)
-        return count, mean, np.sqrt(quotient(squares, count - 1))
+    def totals(self, values: np.ndarray, first: np.ndarray) -> np.ndarray:
+        """The sum in each group, of values among which the spans begin at `first`."""
+        return np.bincount(self.group[self.first], np.add.reduceat(values, first, dtype=float), self.groups)
+
+    def moments(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Count, mean and sample standard deviation in each group, of one value an interval that may be NaN."""
+        unknown = np.isnan(values)
+        count = self.totals(~unknown, self.first)
+        mean = quotient(self.totals(np.where(unknown, 0, values), self.first), count)
+        deviation = values - np.repeat(mean[self.group[self.first]], self.lengths + 1)
+        deviation[unknown] = 0
+        return count, mean, np.sqrt(quotient(self.totals(deviation**2, self.first), count - 1))
 
 
 def quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

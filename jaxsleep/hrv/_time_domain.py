@@ -37,12 +37,13 @@ class TimeIndices(NamedTuple):
 def _sdann(spans: Spans) -> np.ndarray:
     """The SD of the means of each span's 5 min segments, of those at least half covered, if there are three."""
     known = ~np.isnan(spans.ms)
-    segment = ((spans.elapsed_s[known] + _ROUNDING_MS / 1000) // _SEGMENT_S).astype(int)
+    segment = ((spans.elapsed_s[known] + _ROUNDING_MS / 1000) / _SEGMENT_S).astype(int)
     span = np.repeat(np.arange(len(spans.lengths)), spans.lengths + 1)[known]
     starts = np.flatnonzero(np.diff(segment, prepend=-1) | np.diff(span, prepend=-1))
     total, count = np.add.reduceat(spans.ms[known], starts), np.diff(starts, append=len(segment))
-    means = np.where(total >= 500 * _SEGMENT_S, total / count, np.nan)
-    segments, _, deviation = spans.moments(means, spans.group[known][starts])
+    means = np.full(len(known), np.nan)
+    means[np.flatnonzero(known)[starts]] = np.where(total >= 500 * _SEGMENT_S, total / count, np.nan)
+    segments, _, deviation = spans.moments(means)
     return np.where(segments >= 3, deviation, np.nan)
 
 
@@ -59,10 +60,12 @@ def _tallest_bin(spans: Spans) -> np.ndarray:
 
 def _indices(spans: Spans, nonlinear: bool, backend: Backend) -> TimeIndices:
     left_out = np.full(spans.groups, np.nan)
-    count, mean, sdnn = spans.moments(spans.ms, spans.group)
-    change, group = np.diff(spans.ms), spans.group[1:]
-    changes, mean_square, _ = spans.moments(change**2, group)
-    large = np.bincount(group[np.abs(change) > 50 + _ROUNDING_MS], minlength=spans.groups)
+    count, mean, sdnn = spans.moments(spans.ms)
+    following = np.append(spans.ms[1:], np.nan)
+    change = following - spans.ms
+    changes, _, spread = spans.moments(change)
+    mean_square = quotient(spans.totals(np.fmax(change**2, 0), spans.first), changes)
+    large = spans.totals(np.abs(change) > 50 + _ROUNDING_MS, spans.first)
     return TimeIndices(
         intervals=count,
         mean_rr_ms=mean,
@@ -71,8 +74,8 @@ def _indices(spans: Spans, nonlinear: bool, backend: Backend) -> TimeIndices:
         rmssd_ms=np.sqrt(mean_square),
         pnn50_percent=np.where(changes > 0, 100 * large / (changes + 1), np.nan),
         triangular_index=np.where(count > 1, quotient(count, _tallest_bin(spans)), np.nan),
-        sd1_ms=spans.moments(change, group)[2] / 2**0.5,
-        sd2_ms=spans.moments(spans.ms[1:] + spans.ms[:-1], group)[2] / 2**0.5,
+        sd1_ms=spread / 2**0.5,
+        sd2_ms=spans.moments(following + spans.ms)[2] / 2**0.5,
         dfa_alpha1=dfa_exponent(spans, SHORT_SCALES) if nonlinear else left_out,
         dfa_alpha2=dfa_exponent(spans, LONG_SCALES) if nonlinear else left_out.copy(),
         sample_entropy=sample_entropy(spans, 0.2 * sdnn, backend) if nonlinear else left_out.copy(),

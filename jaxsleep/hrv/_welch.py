@@ -19,7 +19,7 @@ def _mean_periodogram(x: Array, fs: float, hop: int, size: int) -> Array:
     halves = as_float(x)[..., : x.shape[-1] // hop * hop].reshape(*x.shape[:-1], -1, hop)
     frames = jnp.concatenate([halves[..., :-1, :], halves[..., 1:, :]], -1)
     usable = jnp.isfinite(frames).all(-1, keepdims=True)
-    taper = _hamming(2 * hop, 2 * hop).astype(frames.dtype)
+    taper = _hamming(2 * hop, 2 * hop, frames.dtype)
     return periodogram(jnp.where(usable, frames, 0), taper, fs, size, size // 2 + 1).sum(-2) / usable.sum(-2)
 
 
