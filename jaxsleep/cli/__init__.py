@@ -17,6 +17,7 @@ from jaxsleep.cli._demo import demo
 from jaxsleep.cli._evaluate import evaluate
 from jaxsleep.cli._fit import fit
 from jaxsleep.cli._info import info
+from jaxsleep.cli._merge import merge
 from jaxsleep.cli._output import tell
 from jaxsleep.cli._screen import screen
 
@@ -32,7 +33,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, info, screen, evaluate, fit, calibrate, check):
+for _command in (demo, info, screen, merge, evaluate, fit, calibrate, check):
     _app.command()(_command)
 
 

@@ -28,14 +28,21 @@ def show_table(rows: Sequence[Sequence[object]], indent: str = "") -> None:
 
 
 @contextlib.contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(title: str, *, counted: bool = False) -> Iterator[Callable[[int, int], None]]:
     """Gives `advance(done, total)`, which draws a bar with the time left if standard error is a terminal."""
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import MofNCompleteColumn, Progress
 
-    with Progress(console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False) as bar:
+    with Progress(
+        *Progress.get_default_columns(),
+        *([MofNCompleteColumn()] if counted else []),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        redirect_stdout=False,
+        speed_estimate_period=600,  # One night can take longer than the usual half minute.
+    ) as bar:
         task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jaxsleep.cli._options import Channels, HypnogramFormat, Rate, Scoring, Seed, parse_channels
+from jaxsleep.cli._options import Channels, HypnogramFormat, Rate, Scoring, parse_channels
 from jaxsleep.cli._output import progress_bar, show, tell
 
 if TYPE_CHECKING:
@@ -17,8 +17,15 @@ _REASONS_SHOWN = 8
 
 
 def screen(
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH", help="Recordings, folders or patterns.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")],
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="PATH...", help="Recordings, folders, patterns, manifests or Luna sample lists."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Folder for the results. A second run into it resumes.")
+    ] = None,
     only: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME,...", help="Run these analyses, not all that the channels allow."),
@@ -31,38 +38,85 @@ def screen(
         Path | None,
         typer.Option(metavar="FILE", help="An apnea model of `fit`, in place of the shipped one."),
     ] = None,
-    seed: Seed = 0,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Options from a file; those given here beat it.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Seed of all random draws: by default 0.")
+    ] = None,
     workers: Annotated[
         int | None,
-        typer.Option(min=1, metavar="N", help="Recordings at a time: by default one a core, up to 4."),
+        typer.Option(min=1, metavar="N", help="Worker processes: by default one a GPU, or else one a core."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    shard: Annotated[
+        str | None, typer.Option(metavar="I/N", help="Screen the I-th of N parts, from 1; see `merge`.")
     ] = None,
     backend: Annotated[
-        str, typer.Option(metavar="jax|numpy", help="numpy runs the plain, slow reference.")
-    ] = "jax",
+        str | None, typer.Option(metavar="jax|numpy", help="numpy runs the plain, slow reference.")
+    ] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.")] = False,
 ) -> None:
     """Analyse recordings, and write one table for them all."""
     names = [name for listed in only for name in listed.lower().replace(",", " ").split()] if only else None
-    if model and names is not None and "apnea" not in names:
+    flags = {
+        "paths": paths or None,
+        "out": out,
+        "only": names,
+        "channels": parse_channels(channel) or None,
+        "fs": fs,
+        "scoring": scoring or None,
+        "hypnogram_format": hypnogram_format,
+        "options": {"apnea": {"model": str(model)}} if model else None,
+        "seed": seed,
+        "workers": workers,
+        "scheduler": scheduler,
+        "shard": shard,
+        "backend": backend,
+        "report": False if no_report else None,
+    }
+    call = _overlaid(_from_file(config), flags)
+    if "paths" not in call or "out" not in call:
+        missing = "--out DIR" if "paths" in call else "PATH"
+        raise ValueError(f"{missing} is missing: jaxsleep screen PATH... --out DIR")
+    if model and "apnea" not in (call.get("only") or ["apnea"]):
         raise ValueError("--model is for the apnea analysis, which --only leaves out")
-    result = screen_with_progress(
-        paths,
-        out,
-        only=names,
-        channels=parse_channels(channel),
-        fs=fs,
-        scoring=scoring or None,
-        hypnogram_format=hypnogram_format,
-        options={"apnea": {"model": str(model)}} if model else None,
-        seed=seed,
-        workers=workers,
-        backend=backend,
-    )
+    if call.get("workers") == 1:
+        call.setdefault("isolate", True)
+    result = screen_with_progress(**call)
     _tell_skipped(result.skipped)
+    if result.reused:
+        tell(f"{result.reused} of {len(result.records)} recordings were done already")
+    status = show_counts(result, Path(call["out"]))
+    if result.records and all(record.duration_s is None for record in result.records):
+        raise ValueError("no recording could be read")
+    raise typer.Exit(status)
+
+
+def show_counts(result: "Screening", out: Path) -> int:
+    """Print the last line of a run, and give its exit status."""
     counts = collections.Counter(record.status for record in result.records)
     show(f"{counts['ok']} ok, {counts['partial']} partial, {counts['failed']} failed: {out / 'summary.csv'}")
-    if all(record.duration_s is None for record in result.records):
-        raise ValueError("no recording could be read")
-    raise typer.Exit(1 if counts["failed"] else 0)
+    return 1 if counts["failed"] else 0
+
+
+def _from_file(config: Path | None) -> dict[str, Any]:
+    if config is None:
+        return {}
+    from jaxsleep.cli._config import read_config
+
+    return read_config(config)
+
+
+def _overlaid(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
+    """Key by key, so that `--channel` for one role leaves the file's other roles standing."""
+    return below | {
+        key: _overlaid(below.get(key) or {}, value) if isinstance(value, dict) else value
+        for key, value in above.items()
+        if value is not None
+    }
 
 
 def _tell_skipped(skipped: list[tuple[Path, str]]) -> None:
@@ -80,12 +134,16 @@ def screen_with_progress(paths: list[Path], out: Path, **options: Any) -> "Scree
     from jaxsleep import cohort
 
     on_terminal = sys.stderr.isatty()
-    with progress_bar("screening") as advance:
+    with progress_bar("screening", counted=True) as advance:
 
-        def report(record: "Record", done: int, total: int) -> None:
+        def tell_of(record: "Record", done: int, total: int) -> None:
             advance(done, total)
             if record.status != "ok" or not on_terminal:
                 detail = f" ({record.message})" if record.message else ""
                 tell(f"[{done}/{total}] {record.id}: {record.status}{detail}")
 
-        return cohort.screen(paths, out, progress=report, **options)
+        try:
+            return cohort.screen(paths, out, progress=tell_of, **options)
+        except KeyboardInterrupt:
+            tell(f"finished recordings are kept in {out}, and the same command resumes")
+            raise

@@ -1,5 +1,6 @@
 """A result folder against labels: a summary column for each recording, and apnea for each minute."""
 
+import functools
 import math
 import os
 from collections.abc import Iterable, Mapping
@@ -11,10 +12,10 @@ import numpy as np
 from jaxsleep.analyses import check_known, explain
 from jaxsleep.cohort._agreement import Agreement, Rows, by_reason, without
 from jaxsleep.cohort._labels import Labels, read_labels, some
+from jaxsleep.cohort._record import PathLike
 from jaxsleep.cohort._results import Results, load
 from jaxsleep.cohort._rule import Rule
 from jaxsleep.cohort._scored_minutes import doubts, scored_minutes
-from jaxsleep.cohort._screen import PathLike
 from jaxsleep.cohort._training import FLATTERS, training_notes
 
 DEFAULT_COLUMN = "apnea_minutes_per_h"
@@ -45,6 +46,7 @@ def evaluate(
 
     With `column`, or a `threshold` file of `fit_threshold`, only that column is scored. A number as
     `threshold` makes values at or above it positive. Intervals come from resampling the table's persons.
+    Without `labels`, the persons and labels are those of the manifest that was screened, if it had any.
     """
     results = load(folder)
     ids = without(results.summary["recording"].tolist(), exclude)
@@ -60,10 +62,18 @@ def evaluate(
         rule = Rule(column or DEFAULT_COLUMN, threshold, above=True)
 
     table = Labels({}, {}, [])
-    if labels is not None:
-        everyone = results.summary["recording"].tolist()
-        table = read_labels(Path(labels), everyone, column=label_column, positive=positive, negative=negative)
-    if not table.classes and (column or rule or label_column or positive or negative):
+    wants_classes = bool(column or rule or label_column or positive or negative)
+    from_manifest = labels is None and bool({"person", "label"} & set(results.summary.columns))
+    if (labels := results.path / "summary.csv" if from_manifest else labels) is not None:
+        read = functools.partial(read_labels, Path(labels), results.summary["recording"].tolist())
+        try:
+            table = read(column=label_column, positive=positive, negative=negative)
+        except ValueError as error:
+            if wants_classes or not from_manifest:
+                raise
+            table = read(with_classes=False) if "person" in results.summary else table
+            table.notes.append(f"the manifest's labels are not scored: {error}")
+    if not table.classes and wants_classes:
         raise ValueError("a summary column is scored against --labels FILE, with a label for each recording")
     notes = list(table.notes)
 

@@ -12,10 +12,10 @@ from jaxsleep.cohort._agreement import Agreement, Rows, by_reason, without
 from jaxsleep.cohort._evaluate import labelled_values
 from jaxsleep.cohort._ids import unique_ids
 from jaxsleep.cohort._labels import Labels, read_labels
+from jaxsleep.cohort._record import PathLike, listed
 from jaxsleep.cohort._results import load
 from jaxsleep.cohort._rule import Rule
 from jaxsleep.cohort._scored_minutes import doubts, scored_minutes
-from jaxsleep.cohort._screen import PathLike, listed
 from jaxsleep.cohort._training import naming, training_notes
 
 if TYPE_CHECKING:

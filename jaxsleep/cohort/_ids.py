@@ -27,16 +27,17 @@ def safe_id(name: str) -> str:
     return name
 
 
-def unique_ids(paths: Sequence[Path]) -> list[str]:
-    """Each file's stem. Those that collide get their extension, or as many folders in front as it takes.
+def unique_ids(paths: Sequence[Path], given: Sequence[str | None] | None = None) -> list[str]:
+    """The `given` ids, or else stems. Those that collide get their extension, or folders in front.
 
     >>> unique_ids([Path("/lab1/a.edf"), Path("/lab2/a.edf"), Path("/lab2/b.edf"), Path("/lab2/b.csv")])
     ['lab1_a', 'lab2_a', 'b_edf', 'b_csv']
     """
     # Not `resolve`: a link is known to the user by its own name.
     paths = [Path(os.path.normpath(path.absolute())) for path in paths]
-    names = [path.stem for path in paths]
-    for index in _colliding([str(path.with_name(path.stem + ".")) for path in paths]):
+    wanted = [id_ or path.stem for path, id_ in zip(paths, given or [None] * len(paths), strict=True)]
+    names = list(wanted)
+    for index in _colliding([f"{path.parent}/{name}" for path, name in zip(paths, names, strict=True)]):
         names[index] += paths[index].suffix.replace(".", "_")
     folders = [list(path.parent.parts[1:]) for path in paths]
     while growing := [index for index in _colliding(list(map(safe_id, names))) if folders[index]]:
@@ -45,8 +46,8 @@ def unique_ids(paths: Sequence[Path]) -> list[str]:
     ids = list(map(safe_id, names))
     # What is left differs only in case or in forbidden characters.
     for index in _colliding(ids):
-        digest = hashlib.sha256(os.fsencode(paths[index])).hexdigest()[:8]
-        ids[index] = f"{safe_id(paths[index].stem)}_{digest}"
+        digest = hashlib.sha256(os.fsencode(f"{paths[index]}/{wanted[index]}")).hexdigest()[:8]
+        ids[index] = f"{safe_id(wanted[index])}_{digest}"
     return ids
 
 

@@ -1,14 +1,30 @@
 """One recording, from its file to its numbers. Jobs and settings are plain data that any worker can take."""
 
+import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
 from jaxsleep import io
 from jaxsleep.analyses import ANALYSES, Backend, Context, Findings, check_known, explain
 
+PathLike = str | os.PathLike[str]
 _CHANNEL_HINT = "--channel ROLE=LABEL gives a channel its role"
+
+
+def listed(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+    return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+
+
+class Reading(NamedTuple):
+    """The options of `io.read`."""
+
+    fs: float | None
+    channels: dict[str, str]
+    scoring: tuple[Path, ...] | None
+    """None takes the files beside the recording."""
+    hypnogram_format: str | None
 
 
 @dataclass(frozen=True)
@@ -17,11 +33,12 @@ class Job:
 
     id: str
     path: Path
-    fs: float | None = None
-    channels: Mapping[str, str] = field(default_factory=dict)
-    scoring: tuple[Path, ...] | None = None
-    """None takes the files beside the recording."""
-    hypnogram_format: str | None = None
+    reading: Reading
+    person: str | None = None
+    label: str | None = None
+
+    def failed(self, reason: str) -> "Record":
+        return Record(self.id, self.path, "failed", reason, None, {}, self.person, self.label)
 
 
 @dataclass(frozen=True)
@@ -67,20 +84,28 @@ class Record(NamedTuple):
     """None if the file could not be read."""
     values: dict[str, float]
     """By summary column; what could not be computed is absent."""
+    person: str | None = None
+    label: str | None = None
+    """Both as a manifest gives them."""
+
+
+class Screening(NamedTuple):
+    """The outcome of `screen` or `merge`."""
+
+    records: list[Record]
+    """The rows of summary.csv, sorted by id; of a shard, its own rows."""
+    skipped: list[tuple[Path, str]]
+    """Files that are no recordings, each with the reason."""
+    reused: int
+    """How many of the records an earlier run had computed."""
 
 
 def analyse(job: Job, settings: Settings) -> tuple[Record, dict[str, Mapping[str, Any]]]:
     """The recording's row and tables. Whatever is wrong with the recording ends up in the row."""
     try:
-        recording = io.read(
-            job.path,
-            job.fs,
-            channels=dict(job.channels),
-            scoring=job.scoring,
-            hypnogram_format=job.hypnogram_format,
-        )
+        recording = io.read(job.path, **job.reading._asdict())
     except Exception as error:
-        return Record(job.id, job.path, "failed", explain(error), None, {}), {}
+        return job.failed(explain(error)), {}
 
     context = Context(recording, stem=job.path.stem, seed=settings.seed, backend=settings.backend)
     found = Findings()
@@ -99,7 +124,9 @@ def analyse(job: Job, settings: Settings) -> tuple[Record, dict[str, Mapping[str
         found.reasons.append(f"nothing to analyse: needs {_any_of(absent)}; {_CHANNEL_HINT}")
     message = "; ".join([*found.reasons, *recording.notes, *found.notes])
     status: Any = "failed" if not found.summary else "partial" if found.reasons else "ok"
-    return Record(job.id, job.path, status, message, float(recording.duration_s), found.summary), found.tables
+    duration_s = float(recording.duration_s)
+    record = Record(job.id, job.path, status, message, duration_s, found.summary, job.person, job.label)
+    return record, found.tables
 
 
 def _any_of(names: Iterable[str]) -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxsleep import io
 from jaxsleep.analyses import ANALYSES, check_known
-from jaxsleep.cohort._folder import FORMAT, FORMAT_VERSION, RECORD_COLUMNS
+from jaxsleep.cohort._folder import FORMAT, FORMAT_VERSION, LISTED_COLUMNS, RECORD_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,15 +34,8 @@ class Results:
 
     def read(self, recording: str) -> io.Recording:
         """The recording itself, read again from where it lay and as it was screened."""
-        path = Path(read_json(self._folder(recording) / "record.json")["path"])
-        call = self.run["options"]
-        return io.read(
-            path,
-            call["fs"],
-            channels=call["channels"],
-            scoring=call["scoring"],
-            hypnogram_format=call["hypnogram_format"],
-        )
+        saved = read_json(self._folder(recording) / "record.json")
+        return io.read(saved["path"], **saved["reading"])
 
     def _folder(self, recording: str) -> Path:
         if Path(recording).name != recording or not (self.summary["recording"] == recording).any():
@@ -59,7 +52,7 @@ def load(folder: str | os.PathLike[str]) -> Results:
     run = read_versioned(path / "run.json", FORMAT, FORMAT_VERSION)
     if not (path / "summary.csv").is_file():
         raise ValueError(f"{path} has no summary.csv: its run was stopped, or is still under way")
-    summary = _read_csv(path / "summary.csv")
+    summary = _read_csv(path / "summary.csv", (*_TEXT_COLUMNS, *LISTED_COLUMNS))
     if not set(RECORD_COLUMNS) <= set(summary.columns):
         raise ValueError(f"{path / 'summary.csv'} was changed: it needs {', '.join(RECORD_COLUMNS)}")
     return Results(path, run, summary)
@@ -84,7 +77,7 @@ def read_versioned(file: Path, kind: str, version: int) -> dict[str, Any]:
     return content
 
 
-def _read_csv(file: Path) -> "pd.DataFrame":
+def _read_csv(file: Path, text_columns: tuple[str, ...] = _TEXT_COLUMNS) -> "pd.DataFrame":
     import pandas as pd
 
     def unescaped(cell: str) -> str:
@@ -92,6 +85,6 @@ def _read_csv(file: Path) -> "pd.DataFrame":
 
     try:
         # Converters keep a recording called 007 or NA as it is.
-        return pd.read_csv(file, converters=dict.fromkeys(_TEXT_COLUMNS, unescaped))
+        return pd.read_csv(file, converters=dict.fromkeys(text_columns, unescaped))
     except ValueError as error:
         raise ValueError(f"{file} is damaged: {error}") from None

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsleep.cohort._folder import write_json
+from jaxsleep.cohort._files import write_json
 from jaxsleep.cohort._results import read_versioned
 
 FORMAT = "jaxsleep-threshold"

@@ -1,34 +1,27 @@
-"""A run: find the recordings, analyse each, and gather one table."""
+"""A run: find the recordings, analyse those that are not done yet, and gather one table."""
 
+import contextlib
 import dataclasses
-import functools
 import importlib.metadata
+import json
 import math
-import os
 import platform
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jaxsleep
 from jaxsleep import io
 from jaxsleep.analyses import Backend, check_known
-from jaxsleep.cohort._folder import ResultFolder
-from jaxsleep.cohort._ids import unique_ids
-from jaxsleep.cohort._record import Job, Record, Settings, analyse
-from jaxsleep.cohort._workers import as_finished, default_workers
+from jaxsleep.cohort._folder import ResultFolder, Saved
+from jaxsleep.cohort._jobs import Shard, find_jobs
+from jaxsleep.cohort._machine import share_out
+from jaxsleep.cohort._record import Job, PathLike, Reading, Record, Screening, Settings, listed
+from jaxsleep.cohort._shards import deciding, forget, with_other_shards
+from jaxsleep.cohort._task import Task, digest, read_ahead
+from jaxsleep.cohort._workers import in_processes
 
-PathLike = str | os.PathLike[str]
 _PACKAGES = ("jax", "jaxlib", "numpy", "scipy", "pandas", "wfdb", "edfio")
-
-
-class Screening(NamedTuple):
-    """The outcome of `screen`."""
-
-    records: list[Record]
-    """The rows of summary.csv, sorted by id."""
-    skipped: list[tuple[Path, str]]
-    """Files that are no recordings, each with the reason."""
 
 
 def screen(
@@ -43,113 +36,102 @@ def screen(
     options: Mapping[str, Mapping[str, Any]] | None = None,
     seed: int = 0,
     workers: int | None = None,
+    isolate: bool | None = None,
+    scheduler: str | None = None,
+    shard: str | tuple[int, int] | None = None,
     backend: Backend = "jax",
+    report: bool = True,
     progress: Callable[[Record, int, int], None] | None = None,
 ) -> Screening:
-    """Analyse the recordings in `paths` (files, folders, patterns) and write the results to the folder `out`.
+    """Analyse the recordings in `paths` (files, folders, patterns, lists) and write the results to `out`.
 
     Each recording gets every analysis that its channels allow, or those in `only`. `channels` maps a role to
     a channel's label, `fs` is the sampling rate of files that state none, and `options` holds each analysis'
-    options by name. `progress(record, done, total)` is called as each recording ends. `scoring`,
-    for a run of one recording, and `hypnogram_format` are as in `io.read`.
+    options by name. `scoring`, for a run of one recording, and `hypnogram_format` are as in `io.read`.
+
+    Results that `out` holds already are kept if their files, options and versions are unchanged. The others
+    are computed by `workers` processes, or on the Dask cluster at `scheduler`. `isolate=False` computes in
+    this process, as is the default for one recording or `workers=1`. `shard="2/8"` takes the second eighth of
+    the cohort, for `merge`. `progress(record, done, total)` is called as each computed recording ends.
 
     A recording that cannot be read or analysed becomes a `failed` row. A wrong call raises ValueError before
     anything is written.
     """
     paths = listed(paths)
     names = None if only is None else [only] if isinstance(only, str) else list(only)
-    channels = dict(channels or {})
-    workers = default_workers() if workers is None else workers
-    _check_call(channels, fs, workers)
+    scored = None if scoring is None else tuple(file.absolute() for file in listed(scoring))
+    reading = Reading(fs, dict(channels or {}), scored, hypnogram_format)
+    _check_call(reading, workers, scheduler)
+    part = None if shard is None else Shard.parse(shard)
     settings = Settings.choose(names, options or {}, seed, backend)
-    folder = ResultFolder(Path(out))
+    folder = ResultFolder(Path(out).absolute())
     folder.check_usable()
-    files, skipped = _find(paths, folder)
-    scored = None if scoring is None else _scoring_files(scoring, len(files))
-    jobs = [
-        Job(id_, file.absolute(), fs, channels, scored, hypnogram_format)
-        for id_, file in zip(unique_ids(files), files, strict=True)
-    ]
+    jobs, skipped = find_jobs(paths, reading, folder.holds)
+    isolate = len(jobs) > 1 and workers != 1 if isolate is None else isolate
 
-    call: dict[str, Any] = {
-        "paths": [path.absolute() for path in paths],
-        "only": names,
-        "channels": channels,
-        "fs": fs,
-    }
-    call |= {"scoring": scored, "hypnogram_format": hypnogram_format}
-    folder.begin(
-        {
-            "versions": _versions(),
-            "device": _device(backend),
-            "seed": seed,
-            "options": {**call, "workers": workers, "backend": backend},
-            "analyses": {name: dataclasses.asdict(chosen) for name, chosen in settings.options.items()},
-            "skipped": [{"path": path, "reason": reason} for path, reason in skipped],
-        }
-    )
-    records = []
-    for record in as_finished(functools.partial(_process, settings, folder), jobs, min(workers, len(jobs))):
-        records.append(record)
-        if progress:
-            progress(record, len(records), len(jobs))
-    records.sort(key=lambda record: record.id)
-    folder.write_summary(records, settings.columns)
-    return Screening(records, skipped)
+    call = {"paths": [path.absolute() for path in paths], "only": names, **reading._asdict()}
+    how = {"workers": workers, "scheduler": scheduler, "shard": part and str(part), "report": report}
+    run = _describe(call | how | {"backend": backend}, settings, jobs, skipped)
+    task = Task(settings, folder, digest([deciding(run), run["versions"] | {"python": None}]))
+    jobs = jobs[part.number - 1 :: part.of] if part else jobs
+
+    with folder.claimed(shared=part is not None):
+        rows = {job.id: saved.slim() for job in jobs if (saved := task.earlier(job))}
+        reused = len(rows)
+        with folder.editing():
+            forget(folder, part)
+            folder.begin(run)
+        due = [job for job in jobs if job.id not in rows]
+        with contextlib.closing(_results(task, due, workers, isolate, scheduler)) as results:
+            for result in results:
+                rows[result.record.id] = result.slim()
+                if progress:
+                    progress(result.record, len(rows), len(jobs))
+        own = [rows[job.id] for job in jobs]
+        with folder.editing():
+            folder.finish(run, with_other_shards(folder, part, run, own) if part else own, settings.columns)
+    return Screening([row.record for row in own], skipped, reused)
 
 
-def listed(paths: PathLike | Iterable[PathLike]) -> list[Path]:
-    return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+def _results(
+    task: Task, jobs: list[Job], workers: int | None, isolate: bool, scheduler: str | None
+) -> Generator[Saved, None, None]:
+    if not jobs:
+        return
+    if scheduler:
+        from jaxsleep.cohort._dask import on_cluster
+
+        yield from on_cluster(scheduler, task, jobs, task.crashed)
+    elif isolate:
+        shares = share_out(workers, len(jobs), use_gpus=task.settings.backend == "jax")
+        yield from in_processes(task, jobs, shares, task.crashed, read_ahead)
+    else:
+        yield from map(task, jobs)
 
 
-def _process(settings: Settings, folder: ResultFolder, job: Job) -> Record:
-    record, tables = analyse(job, settings)
-    folder.write_record(record, tables)
-    return record
-
-
-def _check_call(channels: Mapping[str, str], fs: float | None, workers: int) -> None:
-    for role in channels:
+def _check_call(reading: Reading, workers: int | None, scheduler: str | None) -> None:
+    for role in reading.channels:
         check_known(role, io.ROLES, "role")
-    if fs is not None and not 0 < fs < math.inf:
-        raise ValueError(f"fs must be a positive number, not {fs!r}")
-    if workers < 1:
+    if reading.fs is not None and not 0 < reading.fs < math.inf:
+        raise ValueError(f"fs must be a positive number, not {reading.fs!r}")
+    if workers is not None and workers < 1:
         raise ValueError(f"workers must be at least 1, not {workers!r}")
+    if scheduler is not None and not scheduler.strip():
+        raise ValueError("--scheduler needs the address of a Dask scheduler")
 
 
-def _scoring_files(scoring: PathLike | Iterable[PathLike], n_recordings: int) -> tuple[Path, ...]:
-    files = listed(scoring)
-    if files and n_recordings > 1:
-        raise ValueError(
-            f"--scoring is for one recording, and there are {n_recordings}; "
-            "put each scoring file beside its recording, under the same name"
-        )
-    for file in files:
-        if not file.is_file():
-            raise ValueError(f"the scoring file {file} does not exist")
-    return tuple(file.absolute() for file in files)
-
-
-def _find(paths: list[Path], folder: ResultFolder) -> tuple[list[Path], list[tuple[Path, str]]]:
-    found, passed_over = io.discover(paths)
-    files = [file for file in found if not folder.holds(file)]
-    skipped = [(file, reason) for file, reason in passed_over if not folder.holds(file)]
-    if not files:
-        why = "".join(f"; skipped {file.name}: {reason}" for file, reason in skipped[:3])
-        raise ValueError(
-            f"no recording found in {', '.join(map(str, paths)) or 'an empty list of paths'}{why}"
-        )
-    return files, skipped
-
-
-def _versions() -> dict[str, str]:
+def _describe(
+    call: Mapping[str, Any], settings: Settings, jobs: list[Job], skipped: list[tuple[Path, str]]
+) -> dict[str, Any]:
+    """run.json as it reads back, so that it compares equal to another shard's."""
     packages = {name: importlib.metadata.version(name) for name in _PACKAGES}
-    return {"jaxsleep": jaxsleep.__version__, "python": platform.python_version(), **packages}
-
-
-def _device(backend: Backend) -> str:
-    if backend == "numpy":
-        return "cpu"
-    import jax
-
-    return jax.local_devices()[0].device_kind
+    run = {
+        "versions": {"jaxsleep": jaxsleep.__version__, "python": platform.python_version(), **packages},
+        "device": None,
+        "seed": settings.seed,
+        "options": call,
+        "analyses": {name: dataclasses.asdict(chosen) for name, chosen in settings.options.items()},
+        "cohort": digest([job.id for job in jobs]),
+        "skipped": [{"path": path, "reason": reason} for path, reason in skipped],
+    }
+    return json.loads(json.dumps(run, default=str))

@@ -1,29 +1,180 @@
-"""Where jobs run: in threads, which share compiled kernels and let reading overlap computing."""
+"""Worker processes. Each has one job at a time, so that a crash costs that job and no other.
 
-import itertools
+They are plain subprocesses that take pickles through pipes: `multiprocessing` would run the caller's script again.
+"""
+
+import collections
+import contextlib
 import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Generator, Iterable, Sequence
+from pathlib import Path
+from typing import IO, Any, TypeVar, cast
 
-from jaxsleep.cohort._record import Job, Record
+from jaxsleep.cohort._machine import Share
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+# Ctrl-C is the parent's to act on. The answers get a pipe of their own, out of the way of any `print`.
+_PROGRAM = (
+    "import os, signal; signal.signal(signal.SIGINT, signal.SIG_IGN); answers = os.dup(1); os.dup2(2, 1); "
+    "from jaxsleep.cohort._workers import serve; serve(answers)"
+)
+_STARTS = 3
+_BROKEN = (EOFError, OSError, pickle.UnpicklingError)
 
 
-def default_workers() -> int:
-    """One a core, up to 4: each holds a night in memory, and the kernels use several cores themselves."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, 4)
+def in_processes(
+    work: Callable[[Job], Result],
+    jobs: Iterable[Job],
+    shares: Sequence[Share],
+    on_crash: Callable[[Job, str], Result],
+    prepare: Callable[[Job], None] = lambda job: None,
+) -> Generator[Result, None, None]:
+    """Yield `work(job)` as the jobs end, or `on_crash(job, reason)` for one whose worker died.
+
+    `prepare` is called here on the next job while the workers are busy. What `work` raises or warns of is
+    raised or warned of here. Closing the generator kills the workers.
+    """
+    waiting = collections.deque(jobs)
+    answers: queue.SimpleQueue[tuple[str, Any, list[Warning]]] = queue.SimpleQueue()
+    workers = [_Worker(work, share) for share in shares]
+
+    def feed(worker: _Worker) -> None:
+        try:
+            while not worker.dismissed:
+                try:
+                    job = waiting.popleft()
+                except IndexError:
+                    return
+                worker.ensure_running()
+                try:
+                    worker.send(job)
+                    with contextlib.suppress(IndexError):
+                        prepare(waiting[0])
+                    answers.put(worker.receive())
+                except _BROKEN:
+                    answers.put(("crashed", (job, worker.end()), []))
+        except BaseException as error:
+            answers.put(("raised", error, []))
+        finally:
+            worker.end()
+
+    n_jobs = len(waiting)
+    threads = [threading.Thread(target=feed, args=(worker,), daemon=True) for worker in workers]
+    try:
+        for thread in threads:
+            thread.start()
+        for _ in range(n_jobs):
+            kind, value, warned = answers.get()
+            for warning in warned:
+                warnings.warn(warning, stacklevel=2)
+            if kind == "raised":
+                raise value
+            yield on_crash(*value) if kind == "crashed" else value
+    finally:
+        for worker in workers:
+            worker.dismiss()
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join()
 
 
-def as_finished(work: Callable[[Job], Record], jobs: Iterable[Job], workers: int) -> Iterator[Record]:
-    """Yield `work(job)` for every job, in the order in which they end."""
-    if workers == 1:
-        yield from map(work, jobs)
-        return
-    waiting = iter(jobs)
-    with ThreadPoolExecutor(workers) as pool:
-        # No job is queued ahead, so an interrupt waits only for those under way.
-        running = {pool.submit(work, job) for job in itertools.islice(waiting, workers)}
-        while running:
-            done, running = wait(running, return_when=FIRST_COMPLETED)
-            running |= {pool.submit(work, job) for job in itertools.islice(waiting, len(done))}
-            yield from (future.result() for future in done)
+class _Worker:
+    """A process that is started again when it has died. Only `dismiss` is called from another thread."""
+
+    def __init__(self, work: Callable[[Any], Any], share: Share) -> None:
+        self.dismissed = False
+        self._work, self._cores, self._environment = work, share.cores, share.environment()
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def ensure_running(self) -> None:
+        if self._process and self._process.poll() is None:
+            return
+        self.end()
+        for _ in range(_STARTS):
+            command = [sys.executable, "-P", "-c", _PROGRAM]
+            self._process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=self._environment
+            )
+            if self.dismissed:
+                raise ChildProcessError("the run was stopped")
+            # XLA and `dsp.parallel` size their pools by this.
+            with contextlib.suppress(AttributeError, OSError):
+                os.sched_setaffinity(self._process.pid, self._cores)
+            try:
+                self.send(self._work)
+                self.receive()
+                return
+            except _BROKEN:
+                reason = self.end()
+        raise ChildProcessError(f"no worker can be started: {reason}")
+
+    def send(self, message: object) -> None:
+        assert self._process
+        _send(cast(IO[bytes], self._process.stdin), message)
+
+    def receive(self) -> Any:
+        assert self._process
+        return pickle.load(cast(IO[bytes], self._process.stdout))
+
+    def dismiss(self) -> None:
+        self.dismissed = True
+        if process := self._process:
+            process.kill()
+
+    def end(self) -> str:
+        """Stop the process, and say how it ended."""
+        if (process := self._process) is None:
+            return ""
+        process.kill()
+        status = process.wait()
+        for pipe in filter(None, (process.stdin, process.stdout)):
+            with contextlib.suppress(OSError):
+                pipe.close()
+        self._process = None
+        if status == -9:
+            return "the worker was killed, most likely because it ran out of memory"
+        return f"the worker crashed ({signal.strsignal(-status) if status < 0 else f'exit status {status}'})"
+
+
+def _send(pipe: IO[bytes], message: object) -> None:
+    pipe.write(pickle.dumps(message))
+    pipe.flush()
+
+
+def serve(descriptor: int) -> None:
+    """A worker's life: take the function, and then answer each job."""
+    answers = os.fdopen(descriptor, "wb")
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    with contextlib.suppress(OSError):  # Short of memory, Linux is to kill a worker and not the parent.
+        Path("/proc/self/oom_score_adj").write_text("500")
+
+    def listen() -> None:
+        # The pipe closes however the parent ends, and that ends us even in the middle of a job.
+        try:
+            with os.fdopen(os.dup(0), "rb") as pipe:
+                while True:
+                    inbox.put(pickle.load(pipe))
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=listen, daemon=True).start()
+    work = inbox.get()
+    with contextlib.suppress(BrokenPipeError):
+        _send(answers, "ready")
+        while True:
+            job = inbox.get()
+            with warnings.catch_warnings(record=True) as caught:
+                try:
+                    answer = "done", work(job)
+                except Exception as error:
+                    answer = "raised", error
+            _send(answers, (*answer, [each.message for each in caught]))
+    os._exit(1)

@@ -9,7 +9,7 @@ from jaxsleep import cohort
 def folder(tmp_path):
     for name in ("007", "1e3"):
         (tmp_path / f"{name}.csv").write_text("RR (ms)\n" + "800\n850\n900\n" * 50)
-    cohort.screen(tmp_path, tmp_path / "out", only="hrv")
+    cohort.screen(tmp_path, tmp_path / "out", only="hrv", workers=1)
     return tmp_path / "out"
 
 

@@ -1,14 +1,16 @@
 """The run and its folder, with a small analysis of its own whose right answers are plain."""
 
 import csv
+import functools
 import json
 import shutil
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from jaxsleep import cohort
+from jaxsleep import cohort, io
 from jaxsleep.analyses import ANALYSES, Analysis, Findings, Part
 
 
@@ -49,6 +51,8 @@ def only_the_toy_analysis(monkeypatch):
     for name in list(ANALYSES):
         monkeypatch.delitem(ANALYSES, name)
     monkeypatch.setitem(ANALYSES, "toy", TOY)
+    # No other process knows it.
+    monkeypatch.setattr(cohort, "screen", functools.partial(cohort.screen, isolate=False))
 
 
 def write(path, labels=("Resp",), top=7):
@@ -111,7 +115,7 @@ def test_draws_depend_on_the_seed_and_the_stem_alone(tmp_path):
         return {record.id: record.values["toy_draw"] for record in records}
 
     files = [write(tmp_path / name) for name in ["x/a.csv", "y/a.csv", "y/b.csv"]]
-    alone, together = draws(files[0], workers=1), draws(files[::-1], workers=3)
+    alone, together = draws(files[0]), draws(files[::-1])
     assert alone["a"] == together["x_a"] == together["y_a"] != together["b"]
     assert draws(files[0], seed=1) != alone
 
@@ -120,9 +124,12 @@ def test_a_second_run_replaces_its_own_files_and_nothing_else(tmp_path):
     file = write(tmp_path / "a.csv")
     cohort.screen(tmp_path, tmp_path)
     (tmp_path / "records/a/mine.txt").write_text("keep")
+    for folder in (tmp_path, tmp_path / "records/a"):
+        (folder / f".x.csv.{'0' * 32}.jaxsleep-draft").write_text("left by a kill")
     write(file, ["Pleth"])
     result = cohort.screen(tmp_path, tmp_path)
     assert ([record.id for record in result.records], result.skipped) == (["a"], [])
+    assert not list(tmp_path.rglob("*draft"))
     assert sorted(path.name for path in (tmp_path / "records/a").iterdir()) == ["mine.txt", "record.json"]
 
 
@@ -149,10 +156,50 @@ def test_a_write_that_fails_leaves_no_half_result(tmp_path, monkeypatch):
     def full_disk(*arguments, **options):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(csv, "writer", full_disk)
-    with pytest.raises(OSError, match="No space"):
-        cohort.screen(file, tmp_path / "out")
-    assert sorted(path.name for path in (tmp_path / "out").rglob("*.*")) == ["run.json", "toy_table.csv"]
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            Path, "replace", lambda draft, to: full_disk() if to.suffix == ".csv" else draft.rename(to)
+        )
+        with pytest.raises(OSError, match=r"No space.*the same command goes on"):
+            cohort.screen(file, tmp_path / "out", seed=1)
+    assert [path.name for path in (tmp_path / "out").rglob("*.*") if ".jaxsleep" not in path.parts] == [
+        "run.json"
+    ]
+    assert cohort.screen(file, tmp_path / "out").records[0].status == "ok"
+
+
+def test_a_second_run_reads_only_what_is_missing_or_changed(tmp_path, monkeypatch):
+    def read_by(**options):
+        read.clear()
+        cohort.screen(tmp_path / "in", tmp_path / "out", **options)
+        return "".join(read)
+
+    read, real = [], io.read
+    monkeypatch.setattr(io, "read", lambda path, **how: read.append(path.stem) or real(path, **how))
+    for name in "abcd":
+        write(tmp_path / f"in/{name}.csv")
+    assert (read_by(), read_by(), read_by(workers=2, report=False)) == ("abcd", "", "")
+    write(tmp_path / "in/a.csv", top=11)
+    (tmp_path / "out/records/b/toy_table.csv").unlink()
+    (tmp_path / "in/c-nsrr.xml").write_text("<PSGAnnotation/>")
+    assert (read_by(), summary(tmp_path / "out")["a"]["toy_peak"]) == ("abc", "11")
+    call = {}
+    for change in [{"seed": 1}, {"options": {"toy": {"gain": 2}}}, {"backend": "numpy"}, {"fs": 10}]:
+        call |= change
+        assert (read_by(**call), read_by(**call)) == ("abcd", "")
+    monkeypatch.setattr("jaxsleep.__version__", "99")
+    assert read_by(**call) == "abcd"
+
+
+def test_a_recording_that_ran_out_of_memory_is_tried_again(tmp_path, monkeypatch):
+    def exhausted(*arguments):
+        raise MemoryError
+
+    file = write(tmp_path / "a.csv")
+    with monkeypatch.context() as patch:
+        patch.setattr("jaxsleep.analyses.Context.channel", exhausted)
+        assert "out of memory" in cohort.screen(file, tmp_path / "out").records[0].message
+    assert cohort.screen(file, tmp_path / "out").records[0].status == "ok"
 
 
 @pytest.mark.parametrize(
@@ -165,6 +212,8 @@ def test_a_write_that_fails_leaves_no_half_result(tmp_path, monkeypatch):
         ({"channels": {"breath": "Resp"}}, "unknown role"),
         ({"fs": float("nan")}, "fs must be"),
         ({"workers": 0}, "workers"),
+        ({"shard": "0/3"}, "from 1 to N"),
+        ({"shard": (4, 3)}, "from 1 to N"),
         ({"backend": "torch"}, "unknown backend"),
     ],
 )
