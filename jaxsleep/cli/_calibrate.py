@@ -137,7 +137,7 @@ def _draw(
     count = min(_MOST_PIECES, max(1, draws // _FEWEST_DRAWS_IN_PIECE))
     pieces = itertools.starmap(range, itertools.pairwise(draws * i // count for i in range(count + 1)))
     work = functools.partial(_draw_piece, key, problem, jax.config.read("jax_enable_x64"))
-    table = None
+    table: Any = None
     for part in on_cluster(scheduler, work, pieces, _refuse_gap):
         table = part if table is None else table.merge(part)
         progress(table.replicates)

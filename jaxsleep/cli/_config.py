@@ -16,6 +16,8 @@ from jaxsleep.io._bytes import read_text
 
 _LARGEST_BYTES = 1 << 20
 _FLAGS: dict[str, Any] = {
+    "paths": list[Path],
+    "out": Path,
     "only": list[str],
     "fs": float,
     "scoring": list[Path],
@@ -26,6 +28,8 @@ _FLAGS: dict[str, Any] = {
     "backend": str,
     "scheduler": str,
     "shard": str,
+    "isolate": bool,
+    "report": bool,
 }
 _FILE_OPTIONS = {"apnea.model"}
 _IN_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}

@@ -8,6 +8,7 @@ import pytest
 
 from jaxsleep import cohort
 from jaxsleep.analyses import ANALYSES
+from jaxsleep.cli import main
 from jaxsleep.cli._config import _FLAGS, read_config
 
 TEXT = """# Étude
@@ -60,13 +61,23 @@ def test_flags_may_be_written_as_on_the_command_line(read, tmp_path):
     }
 
 
+def test_a_file_alone_makes_a_run_and_a_flag_beats_it(tmp_path):
+    (tmp_path / "night.csv").write_text("rr_ms\n" + "880\n900\n930\n" * 160)
+    (tmp_path / "study.toml").write_text(
+        "paths = 'night.csv'\nout = 'results'\nonly = 'hrv'\nbackend = 'numpy'\nseed = 7\nreport = false\n"
+        "[hrv]\nwindow_s = 120\nextras = false"
+    )
+    assert main(["screen", "--config", str(tmp_path / "study.toml"), "--seed", "0"]) == 0
+    run = json.loads((tmp_path / "results/run.json").read_text())
+    assert (run["seed"], run["analyses"]["hrv"]["window_s"]) == (0, 120)
+
+
 def test_no_break_spaces_are_spaces(read):
     assert read("[channel]\necg\xa0= 'EKG\xa0II'") == {"channels": {"ecg": "EKG II"}}
 
 
 def test_the_keys_are_the_keywords_of_screen():
-    parameters = inspect.signature(cohort.screen).parameters
-    keywords = {name for name, each in parameters.items() if each.kind is each.KEYWORD_ONLY}
+    keywords = inspect.signature(cohort.screen).parameters.keys()
     assert _FLAGS.keys() - {"model"} == keywords - {"channels", "options", "progress"}
 
 
@@ -94,6 +105,7 @@ def test_every_option_can_be_set_and_is_in_the_manual(read, name):
         ("[hrv]\nseed = 1", "belongs above the first [heading]"),
         ("window_s = 60", "belongs under [hrv]"),
         ("ecg = 'II'", "belongs under [channel]"),
+        ("no-report = true", "did you mean 'report'"),
         ("hrv = true", "must be a table"),
         ("seed = true", "seed must be a whole number"),
         ("workers = 2.5", "workers must be a whole number"),
