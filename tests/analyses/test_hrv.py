@@ -34,6 +34,16 @@ def test_an_ecg_gives_the_indices_of_its_true_beats(backend):
     assert len(found.tables["hrv_variants"]["lf_hf"]) == 12
 
 
+def test_without_the_extras_the_other_numbers_stay():
+    whole, lean = (analyse(Recording("night", [ecg()]), extras=extras) for extras in (True, False))
+    left_out = {"hrv_dfa_alpha1", "hrv_dfa_alpha2", "hrv_sample_entropy"}
+    assert lean.summary == pytest.approx(
+        {k: v for k, v in whole.summary.items() if k not in left_out}, rel=1e-5
+    )
+    assert (lean.reasons, len(lean.tables["hrv_variants"]["lf_hf"])) == ([], 1)
+    assert "hrv.extras is off" in lean.notes[-1]
+
+
 def test_noise_is_poor_quality_and_gives_no_index():
     found = analyse(Recording("night", [noise()]))
     assert found.summary == {}

@@ -25,6 +25,15 @@ def test_chunks_agree_with_one_solve_over_all_knots(degree, derivative, count, p
     np.testing.assert_allclose(sample(), wanted, atol=(1e-5 if degree == 3 else 1e-3) * wanted.std())
 
 
+def test_series_on_the_same_knots_do_not_mix():
+    time_s, values = uneven(500)
+    series, slopes = np.stack([values, values[::-1], values.cumsum()]), [False, False, True]
+    found = splines.sample_evenly(time_s, series, 4.0, degree=13, derivative=slopes)
+    for row, each, slope in zip(found, series, slopes, strict=True):
+        wanted = splines.sample_evenly(time_s, each, 4.0, degree=13, derivative=slope, backend="numpy")
+        np.testing.assert_allclose(row, wanted, atol=1e-3 * wanted.std())
+
+
 def test_high_degree_follows_a_fast_sine_that_a_cubic_flattens():
     time_s = uneven(600)[0]
     grid = time_s[0] + np.arange(400, 1600) / 4

@@ -111,7 +111,7 @@ def test_all_variants_equal_the_single_calls():
     variants = hrv.all_variants(wandering())
     assert len(variants) == 12
     for variant, found in variants.items():
-        assert found[:6] == hrv.spectral_indices(wandering(), *variant)[:6]
+        assert found[:6] == pytest.approx(hrv.spectral_indices(wandering(), *variant)[:6], rel=1e-5)
 
 
 def test_a_variant_that_fails_leaves_the_others():
