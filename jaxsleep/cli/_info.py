@@ -108,7 +108,9 @@ def _show_recording(recording: "Recording") -> None:
         show_table([("label", "role", "rate", "unit", "samples"), *rows], indent="  ")
     show("analyses")
     show_table(_plan(recording), indent="  ")
-    _show_notes([[note] for note in recording.notes])
+    unitless = [c.label for c in recording.channels.values() if c.role in ("eeg", "eog") and not c.unit]
+    assumed = [f"µV is assumed where no unit is stated: {', '.join(unitless)}"] if unitless else []
+    _show_notes([[note] for note in (*recording.notes, *assumed)])
 
 
 def _show_notes(rows: Sequence[Sequence[str]]) -> None:

@@ -145,6 +145,8 @@ def _stamp_scale(stamps: Samples, intervals: Samples) -> float:
 
 def _plausible(values: Samples) -> bool:
     """Whether a bare column moves as a heart's intervals do, and not as a waveform, noise or stage codes."""
+    if np.abs(values).max(initial=0) > 1e12:  # no interval, and its powers would overflow
+        return False
     low, usual, high = np.quantile(values, [0.05, 0.5, 0.95])
     steps = np.diff(values)
     if values.min() < 0 or np.median(np.abs(steps)) > 0.3 * usual or (usual < 10 and (values % 1 == 0).all()):

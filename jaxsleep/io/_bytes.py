@@ -2,6 +2,8 @@
 
 import codecs
 import os
+import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 Pathlike = str | os.PathLike[str]
 
 _BLOCK_BYTES = 16 << 20
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,11 +46,19 @@ def read_text(path: Path, limit: int = -1) -> str:
         try:
             text = codecs.getincrementaldecoder("utf-8")().decode(raw)
         except UnicodeDecodeError:
-            text = raw.decode("cp1252", "replace")
+            text = _decode_legacy(raw)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise ValueError("it holds binary data, and is neither EDF, BDF, a WFDB header nor text")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _decode_legacy(raw: bytes) -> str:
+    """As an XML declaration says. Otherwise whatever is not UTF-8 is Windows Latin-1, even in one file."""
+    if declared := re.match(rb"""\s*<\?xml[^>]{0,99}encoding=["']([\w-]+)""", raw):
+        with suppress(LookupError, UnicodeError):
+            return raw.decode(declared[1].decode())
+    return raw.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
 
 
 def read_columns(path: Path, offset: int, shape: tuple[int, int], start: int, stop: int) -> NDArray[np.uint8]:

@@ -95,7 +95,7 @@ def _clock_times(text: "pd.Series") -> tuple[Samples, datetime | None]:
             start = pd.Timestamp(text.iloc[0]).floor("us").to_pydatetime().replace(tzinfo=None)
             return (stamps - stamps.iloc[0]).dt.total_seconds().to_numpy(), start
     # Other dates may put the day or the month first, so only the time of day is used.
-    parts = text.str.extract(r"(?i)(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)\s*([ap]m)?")
+    parts = text.str.extract(r"(?i)(?<![\d:])(?:(\d{1,6}):)?(\d{1,6}):(\d\d(?:\.\d+)?)\s*([ap]m)?")
     if parts[2].isna().any():
         row = int(parts[2].isna().to_numpy().argmax())
         raise ValueError(f"{text.iloc[row][:40]!r} in data row {row + 1} is not a clock time")

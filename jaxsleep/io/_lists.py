@@ -65,7 +65,7 @@ def is_list(file: Path) -> bool:
 
 
 def _clean(cell: str) -> str:
-    return cell.strip().strip("\u200b\ufeff").strip()
+    return unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff").strip()
 
 
 def _column_name(cell: str) -> str:
@@ -96,7 +96,7 @@ def _manifest(
     folders = (folder, Path())
     for raw in reader:
         cells = list(map(_clean, raw))
-        is_comment = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
+        is_comment = bool(cells) and cells[0].startswith(("#", "```")) and not any(cells[1:])
         if not any(cells) or is_comment or list(map(_column_name, cells)) == names:
             continue
         row = dict(zip(names, cells, strict=False))
@@ -115,7 +115,7 @@ def _manifest(
                 _locate(row["path"], folders),
                 row.get("id") or None,
                 _scoring([row.get("scoring", "")], folders),
-                _rate(row.get("fs", "")),
+                _rate(row.get("fs", ""), separator),
                 {role: row[name] for name, role in roles.items() if _is_given(row.get(name, ""))},
                 row["person"] if _is_given(row.get("person", "")) else None,
                 # "none" is a grade, beside mild and severe.
@@ -148,11 +148,13 @@ def _is_given(cell: str) -> bool:
     return cell.lower() not in MISSING
 
 
-def _rate(cell: str) -> float | None:
+def _rate(cell: str, separator: str) -> float | None:
     if not _is_given(cell):
         return None
     number = cell.lower().removesuffix("hz").strip()
-    if not is_number(number) or re.fullmatch(r"[1-9]\d?,000", number):
+    # Spreadsheets that separate with semicolons group thousands with points.
+    may_be_thousands = re.fullmatch(r"[1-9]\d?[.,]000" if separator == ";" else r"[1-9]\d?,000", number)
+    if may_be_thousands or not is_number(number):
         raise ValueError(f"the fs {cell[:40]!r} is not a plain number of Hz")
     check_rate(fs := float(number.replace(",", ".").replace("−", "-")))
     return fs
@@ -160,15 +162,15 @@ def _rate(cell: str) -> float | None:
 
 def _scoring(cells: Sequence[str], folders: Sequence[Path]) -> tuple[Path, ...] | None:
     names = []
-    for cell in cells:
+    for cell in dict.fromkeys(cells):
         whole = os.path.isfile(_locate(cell, folders))  # noqa: PTH113
         names += [cell] if whole else [name.strip(" \"'") for name in re.split(r"[,;|]", cell)]
-    files = tuple(_locate(name, folders) for name in names if _is_given(name))
+    files = tuple(_locate(name, folders) for name in dict.fromkeys(names) if _is_given(name))
     return files if files or {".", "none"} & {name.lower() for name in names} else None
 
 
 def _locate(name: str, folders: Sequence[Path]) -> Path:
     """The first place where `name` exists, with either slash; else its place in the first folder."""
-    spellings = dict.fromkeys([name, name.replace("\\", "/"), unicodedata.normalize("NFC", name)])
+    spellings = dict.fromkeys([name, plain := name.replace("\\", "/"), unicodedata.normalize("NFD", plain)])
     places = [folder / os.path.expanduser(each) for folder in folders for each in spellings]  # noqa: PTH111
     return next((p for p in places if os.path.lexists(p) or os.path.lexists(f"{p}.hea")), places[0])

@@ -1,6 +1,7 @@
 """A night as the analyses see it, whatever file it came from."""
 
 import copy
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from functools import cached_property
@@ -199,7 +200,7 @@ def assign_roles(recording: Recording, labels: Mapping[str, str]) -> None:
     """Give each role to the channel that the user named, ahead of any found by label."""
     taken: dict[str, str] = {}
     for role, label in labels.items():
-        alike = [name for name in recording.channels if name.casefold() == label.strip().casefold()]
+        alike = [name for name in recording.channels if _folded(name) == _folded(label)]
         if label not in recording.channels and len(alike) != 1:
             found = ", ".join(map(repr, recording.channels)) or "none"
             raise ValueError(f"no channel is called {label!r} (--channel {role}=LABEL); it has {found}")
@@ -213,6 +214,10 @@ def assign_roles(recording: Recording, labels: Mapping[str, str]) -> None:
                 f"{channel.label!r} is in {channel.unit}, so it looks like an airway and not like blood "
                 f"pressure; --channel 'respiration={channel.label}' uses it for breathing",
             )
+
+
+def _folded(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).strip().casefold()
 
 
 def _as_samples(values: ArrayLike, name: str) -> Samples:

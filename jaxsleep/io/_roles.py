@@ -50,7 +50,7 @@ _PATTERNS = tuple((role, re.compile(rf"\b(?:{pattern})\b")) for role, pattern in
 def clean_unit(unit: str) -> str:
     """One spelling for each voltage: V, mV, uV and nV. Other units stay as they are written."""
     unit = unit.strip()
-    plain = re.sub(r"volts?$", "v", unit.casefold().replace("μ", "u"))
+    plain = re.sub(r"volts?$", "v", unit.casefold().replace("μ", "u").replace(" ", ""))
     return _VOLTS.get(plain, unit)
 
 

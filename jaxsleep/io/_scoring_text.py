@@ -100,7 +100,9 @@ def read_scoring_text(text: str, stated: HypnogramFormat, notes: list[str]) -> l
 
 
 def _rows(text: str) -> list[_Row]:
-    lines = [(n, line.strip(" ")) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
+    lines = [
+        (n, line.strip(" ")) for n, line in enumerate(text.split("\n"), 1) if re.search(r'[^\s,;"]', line)
+    ]
     lines = [(n, line) for n, line in lines if not COMMENT.match(line)]
     later = [line for _, line in lines[len(lines) // 2 :]]
     separator = next((s for s in "\t;|," if 2 * sum(s in line for line in later) > len(later)), None)

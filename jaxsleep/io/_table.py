@@ -18,7 +18,7 @@ CLOCK = re.compile(rf"\[?(?:{_DATE})?\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?[^,;\t]{{0,
 _NUMBER = re.compile(r"[-+−]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf)", re.I)
 _UNIT = re.compile(r"[(\[].*[)\]]|[munµμ]?v|[mu]?s|sec(?:onds)?|mm ?hg|cm ?h2o|%|g|bpm|a\.?u\.?|cm/s", re.I)
 # A spreadsheet's error value, such as #DIV/0!, is a cell and no comment.
-COMMENT = re.compile(r'^[ \t]*"?(?:#(?!N/A|NAME\?|[A-Z/0]+!)|%|//).*', re.M)
+COMMENT = re.compile(r'^[ \t]*"?(?:#(?!N/A|NAME\?|[A-Z/0]+!)|%|//|```).*', re.M)
 _PERSONAL = re.compile(r"\W*(?:patient|subject|participant|(?:\w+ )?name|dob|born|.*birth)[^:=]*[:=]", re.I)
 _GROUPED = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 
@@ -67,7 +67,7 @@ def read_cells(text: str, layout: Layout) -> "pd.DataFrame":
     import pandas as pd
 
     body = text.split("\n", layout.first_line)[-1]
-    if "#" in body or "%" in body or "//" in body:
+    if "#" in body or "%" in body or "//" in body or "`" in body:
         body = COMMENT.sub("", body)
     spellings = {spell(word) for word in MISSING for spell in (str.lower, str.upper, str.title)}
     # Blank lines keep the numbering of the file in the parser's messages.
@@ -137,14 +137,27 @@ def _first_data_row(rows: list[list[str]]) -> int | None:
     if not any(values[later]):
         return None
     usual_texts, usual_width = mode(texts[later]), mode(map(len, rows[later]))
-    for i, row in enumerate(rows):
+    # An empty row between a title and the header is no missing sample.
+    last_text = max((i for i in range(next(i for i, n in enumerate(values) if n)) if texts[i]), default=0)
+    for i, row in enumerate(rows[last_text:], last_text):
         if 2 * len(row) > usual_width and texts[i] <= (usual_texts if values[i] else 0):
             # A row with stray text between the header and here is data, and must not pass for the header.
             header = max((j for j in range(i) if not values[j]), default=None)
+            if header and _is_spoilt_value(rows[header], rows[header - 1]):
+                header -= 1
             if header is not None and all(len(above) == usual_width for above in rows[header:i]):
                 return header + 1
             return i
     return None
+
+
+def _is_spoilt_value(row: list[str], above: list[str]) -> bool:
+    """Whether the first cell of a lone column, such as #DIV/0! or `about 800`, only looks like a header."""
+    if len(row) > 1:
+        return False
+    return row[0].startswith("#") or (
+        above[0].endswith((")", "]")) and bool(re.search(r" [\d.,]{3,}$", row[0]))
+    )
 
 
 def _filled_width(row: list[str]) -> int:

@@ -1,4 +1,7 @@
-"""Cut, flipped and swollen files end in a recording or a ReadError."""
+"""Cut, flipped and swollen files end in a result or a ReadError. bench/validate_fuzz.py runs this for longer."""
+
+import collections
+import warnings
 
 import edfio
 import numpy as np
@@ -7,41 +10,102 @@ import wfdb
 
 from jaxsleep import io
 
+PATIENT = "Xyzzy"
+JUNK = [b"9", b"0", b"-", b"\n", b",", b'"', b" ", b"\t", b":", b"e99", b"99999999", b"\0", b"\xff", b"nan"]
+INTERVALS = [800 + 7 * (i % 9) for i in range(40)]
+BEATS = list(zip(np.cumsum(INTERVALS) / 1000, INTERVALS, strict=True))
+EVENT = "<ScoredEvents><ScoredEvent>{}<Start>0</Start><Duration>30</Duration></ScoredEvent></ScoredEvents>"
+TEXTS = {
+    "signal.csv": "t,ecg\n" + "".join(f"{i / 10},{np.sin(i):.2f}\n" for i in range(20)),
+    "clock.csv": "t,ecg\n" + "".join(f"2024-01-01 23:00:{i:02},{i}\n" for i in range(9)),
+    "intervals.txt": "".join(f"{rr}\n" for rr in INTERVALS),
+    "stamped.csv": "time_s;RR (ms)\n" + "".join(f"{t};{rr}\n" for t, rr in BEATS),
+    "polar.hrm": "[Params]\nInterval=238\n\n[HRData]\n" + "".join(f"{rr}\n" for rr in INTERVALS),
+    "IBI.csv": "1600000000.000000, IBI\n" + "".join(f"{t},{rr / 1000}\n" for t, rr in BEATS),
+    "pressures.csv": "time_s,SBP,DBP\n" + "".join(f"{t},{rr / 7:.0f},70\n" for t, rr in BEATS),
+    "segments.hea": "segments/3 1 10 50\nr 20\n~ 10\nr 20\n",
+    "profusion.xml": "<CMPStudyConfig><EpochLength>30</EpochLength>"
+    + EVENT.format("<Name>Hypopnea</Name>")
+    + "<SleepStages><SleepStage>2</SleepStage></SleepStages></CMPStudyConfig>",
+    "nsrr.xml": "<PSGAnnotation>"
+    + EVENT.format("<EventType>Stages|Stages</EventType><EventConcept>Stage 2 sleep|2</EventConcept>")
+    + "</PSGAnnotation>",
+    "events.csv": "onset,duration,label\n0,30,N2\n1,10,Apnea\n",
+    "stages.txt": "1 W\n2 N1\n3 N2\n4 N2\n5 REM\n",
+    "manifest.csv": "path,id,fs,scoring,channel_ecg\nsignal.csv,a,10,nsrr.xml,ecg\nr.edf,b,,,\n",
+    "luna.lst": "a\tr.edf\tnsrr.xml,events.csv\nb\tr.bdf\t.\n",
+}
+BINARIES = ["r.edf", "r.bdf", "r.hea", "r.dat", "r.atr", "r.apn", "r.st", "intervals.npy", "arrays.npz"]
+SCORING = ["profusion.xml", "nsrr.xml", "events.csv", "stages.txt"]
+NAMES = [*BINARIES, *TEXTS]
 
-def damage(raw, rng):
-    at = int(rng.integers(len(raw)))
-    junk = [rng.bytes(1), b"9", b"-", b"\n", b",", b'"', b" ", b"e99", b"99999999"][rng.integers(9)]
-    return [raw[:at], raw[:at] + junk + raw[at + len(junk) :], raw[:at] + junk * 3 + raw[at:]][
-        rng.integers(3)
-    ]
 
-
-@pytest.mark.filterwarnings("ignore::jaxsleep.io.ReadWarning", "error::RuntimeWarning")
-@pytest.mark.parametrize("name", ["r.edf", "r.hea", "r.atr", "r.csv", "clock.csv"])
-def test_damage_never_crashes(tmp_path, name):
+def write_samples(folder):
     wave = np.sin(np.arange(20))
-    notes = [edfio.EdfAnnotation(1, 2, "Apnea")]
-    edfio.Edf([edfio.EdfSignal(wave, 10, label="ECG")], annotations=notes).write(tmp_path / "r.edf")
-    (tmp_path / "r.edf").write_bytes((tmp_path / "r.edf").read_bytes().replace(b"EDF+C", b"EDF+D"))
-    wfdb.wrsamp("r", 10, ["mV"], ["ECG"], wave[:, None], fmt=["212"], write_dir=str(tmp_path))
-    wfdb.wrann(
-        "r", "atr", np.array([3, 9, 5000]), list("N+N"), aux_note=["", "(N", ""], write_dir=str(tmp_path)
-    )
-    (tmp_path / "r.csv").write_text("t,ecg\n" + "".join(f"{i / 10},{x:.2f}\n" for i, x in enumerate(wave)))
-    (tmp_path / "clock.csv").write_text(
-        "t,ecg\n" + "".join(f"2024-01-01 23:00:{i:02},{i}\n" for i in range(9))
-    )
-    path, rng, outcomes = tmp_path / name, np.random.default_rng(0), set()
-    clean = path.read_bytes()
-    for _ in range(200):
-        path.write_bytes(damage(clean, rng))
+    about = {"patient": edfio.Patient(name=PATIENT), "annotations": [edfio.EdfAnnotation(1, 2, "Apnea")]}
+    edfio.Bdf([edfio.BdfSignal(wave, 10, label="ECG")], **about).write(folder / "r.bdf")
+    edfio.Edf([edfio.EdfSignal(wave, 10, label="ECG")], **about).write(folder / "r.edf")
+    (folder / "r.edf").write_bytes((folder / "r.edf").read_bytes().replace(b"EDF+C", b"EDF+D"))
+    there = {"write_dir": str(folder)}
+    wfdb.wrsamp("r", 10, ["mV"], ["ECG"], wave[:, None], fmt=["212"], **there)
+    wfdb.wrann("r", "atr", np.array([3, 9, 5000]), list("N+N"), aux_note=["", "(N", ""], **there)
+    wfdb.wrann("r", "apn", np.array([0, 600]), list("NA"), fs=10, **there)
+    wfdb.wrann("r", "st", np.array([1, 300]), list('""'), aux_note=["W", "2 OA"], fs=10, **there)
+    np.save(folder / "intervals.npy", INTERVALS)
+    np.savez_compressed(folder / "arrays.npz", data=[wave, wave], sf=10, chan=["LOC", "ROC"])
+    for name, text in TEXTS.items():
+        (folder / name).write_text(text)
+
+
+def damage(raw, rng, most_repeats):
+    at = int(rng.integers(len(raw)))
+    junk = rng.bytes(1) if rng.random() < 0.3 else JUNK[rng.integers(len(JUNK))]
+    repeats = int(most_repeats ** rng.random()) + 1
+    cut = raw[:at]
+    flipped = cut + bytes([raw[at] ^ 1 << int(rng.integers(8))]) + raw[at + 1 :]
+    overwritten = cut + junk + raw[at + len(junk) :]
+    swollen = cut + (junk if rng.random() < 0.7 else raw[at : at + rng.integers(1, 20)]) * repeats + raw[at:]
+    return [cut, flipped, overwritten, swollen][rng.integers(4)]
+
+
+def outcome(path):
+    """Whether the file is read or refused. Anything else raises."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        warnings.simplefilter("ignore", io.ReadWarning)
         io.discover([path, path])
         try:
-            recording = io.read(path)
-            assert all(len(channel.data) == channel.n_samples for channel in recording.channels.values())
-            assert recording.events is None or len(recording.events)
-            outcomes.add("read")
+            if io.read_list(path):
+                return "read"
+            scoring = [path] if path.name in SCORING or path.suffix in (".apn", ".st") else []
+            night = io.read(path.with_name("r.edf") if scoring else path, scoring=scoring)
+            assert all(len(channel.data) == channel.n_samples for channel in night.channels.values())
+            assert 0 <= night.duration_s <= 14 * 86400
+            assert PATIENT not in repr([night, night.notes, night.stages, night.scored_events])
         except io.ReadError as error:
-            assert path.stem in str(error)
-            outcomes.add("refused")
-    assert outcomes == {"read", "refused"}
+            message = str(error)
+        else:
+            return "read"
+    assert str(path.parent) in message
+    assert PATIENT not in message
+    return "too large" if "does not fit in memory" in message else "refused"
+
+
+@pytest.fixture(scope="module")
+def samples(tmp_path_factory):
+    write_samples(folder := tmp_path_factory.mktemp("samples"))
+    return folder
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_damage_never_crashes(samples, name):
+    path, rng, outcomes = samples / name, np.random.default_rng(0), collections.Counter()
+    clean = path.read_bytes()
+    assert outcome(path) == "read"
+    try:
+        for _ in range(25):
+            path.write_bytes(damage(clean, rng, most_repeats=1000))
+            outcomes[outcome(path)] += 1
+    finally:
+        path.write_bytes(clean)
+    assert outcomes.keys() <= {"read", "refused"}

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from jaxsleep import io
+from jaxsleep.analyses import ANALYSES, Context
 
 LABELS = {
     "ecg": "ECG|EKG|ecg_mv|ECG1-ECG2|ECGL|ECG II|MLII|MCL1|II|V5|aVF|Lead I|EKG2",
@@ -74,3 +75,11 @@ def test_binary_formats_import_no_heavy_library(data):
     )
     paths = [data / "mitdb/100.hea", data / "formats/edf/subject1.edf"]
     assert subprocess.check_output([sys.executable, "-c", script, *paths], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("name", ["hrv", "apnea", "periodicity"])
+def test_no_beats_give_a_reason_and_no_index(name):
+    night, analysis = io.Recording("night", beats=[], duration_s=28800), ANALYSES[name]
+    found = analysis.run(night, analysis.make_options({}), Context(night, stem="night", backend="numpy"))
+    assert found.summary == {}
+    assert "beats" in found.reasons[0]
