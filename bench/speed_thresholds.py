@@ -21,7 +21,7 @@ if __name__ == "__main__":
             "grid folds": lambda: grid_held_out(frequency_hz, density, labels, fold),
             "test": lambda: permutation_test(*cohort, key=KEYS[0], permutations=PERMUTATIONS),
         },
-        rounds=3,
+        rounds=1,
     )
     seconds["grid test"] = PERMUTATIONS * seconds["grid folds"]
     jobs = {

@@ -25,7 +25,7 @@ _BLOCKS_A_CALL = 16
 
 _LINES = np.linalg.qr(np.vander(np.linspace(-1, 1, POINTS), 2))[0]
 _DETREND = np.eye(POINTS) - _LINES @ _LINES.T
-_SLOPE = np.gradient(np.eye(POINTS), axis=0)
+_SLOPE = np.asarray(np.gradient(np.eye(POINTS), axis=0))
 _SHIFTED = np.stack([np.eye(POINTS + 2 * SHIFT, POINTS, -by) for by in range(2 * SHIFT + 1)], axis=1)
 _einsum = partial(jnp.einsum, precision="highest")
 

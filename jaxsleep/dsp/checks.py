@@ -23,7 +23,7 @@ def as_float(x: Any) -> Array:
 def check_signal(x: Any, name: str = "x", *, allow_nan: bool = False) -> Any:
     """`x` as an array of real samples along its last axis: a tracer as it is, anything else in NumPy."""
     if isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x):
-        x = x.astype(float).filled(np.nan)
+        x = np.ma.filled(x.astype(float), np.nan)
     x = x if is_traced(x) else np.asarray(x)
     if not (jnp.issubdtype(x.dtype, jnp.floating) or x.dtype.kind in "biu"):
         raise ValueError(f"{name} must hold real numbers, not {x.dtype}")

@@ -39,7 +39,8 @@ def dfa_exponent(ms: np.ndarray, scales: Iterable[int]) -> float:
             if not np.isnan(profile[-1]):
                 variances.append(np.var(profile - np.polyval(np.polyfit(beat, profile, 1), beat)))
         points.append((np.log(scale), np.log(np.mean(variances)) / 2))
-    return float(np.polyfit(*np.transpose(points), deg=1)[0])
+    log_scale, log_fluctuation = np.transpose(points)
+    return float(np.polyfit(log_scale, log_fluctuation, 1)[0])
 
 
 def sample_entropy(ms: np.ndarray) -> float:

@@ -81,7 +81,7 @@ def _cohort(
 
 @eqx.filter_jit
 def _fit_folds(
-    rule: Any, x: Array, labels: Array, fold: Array, folds: int, options: dict[str, Any]
+    rule: Any, x: Any, labels: Any, fold: Any, folds: int, options: dict[str, Any]
 ) -> tuple[Any, Array]:
     """The rule fitted without each fold, and each row's held-out score."""
 
@@ -95,11 +95,9 @@ def _fit_folds(
 
 
 @eqx.filter_jit
-def _held_out_scores(
-    rule: Any, x: Array, labels: Array, fold: Array, folds: int, options: dict[str, Any]
-) -> Array:
+def _held_out_scores(rule: Any, x: Any, labels: Any, fold: Any, folds: int, options: dict[str, Any]) -> Array:
     """For [permutations, rows] of labels and folds."""
-    return jax.vmap(lambda *each: _fit_folds(rule, x, *each, folds, options)[1])(labels, fold)
+    return jax.vmap(lambda own, dealt: _fit_folds(rule, x, own, dealt, folds, options)[1])(labels, fold)
 
 
 def _pairs_within_folds(
