@@ -110,10 +110,10 @@ class ResultFolder:
 
     def finish(self, run: Mapping[str, Any], rows: Iterable[Saved], columns: Sequence[str]) -> None:
         rows = sorted(rows, key=lambda row: row.record.id)
+        self._write_summary([row.record for row in rows], columns)
         self._write_run(
             {**run, "device": ", ".join(sorted({row.device for row in rows if row.device})) or None}
         )
-        self._write_summary([row.record for row in rows], columns)
 
     def table_file(self, id_: str, name: str) -> Path:
         return self.path / "records" / id_ / f"{name}.csv"

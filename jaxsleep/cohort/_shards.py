@@ -1,6 +1,5 @@
 """Parts of a cohort: the note that a finished shard leaves, and putting parts together."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -102,9 +101,11 @@ def merge(folders: PathLike | Iterable[PathLike], out: PathLike) -> Screening:
     if any(part.run["cohort"] != run["cohort"] for part in parts):
         run["cohort"] = None
     with target.claimed(), target.editing():
-        target.begin(run)
+        in_place = {part.folder for part in parts if part.folder.path.samefile(target.path)}
+        if not in_place:  # A source stays as it is until the end, so that a stopped merge can be repeated.
+            target.begin(run)
         for id_, (source, row) in sources.items():
-            if not os.path.samefile(source.path, target.path):  # noqa: PTH121
+            if source not in in_place:
                 (saved,) = Part(source, run, {id_: row.fingerprint}).rows()
                 target.write_record(
                     saved, [source.table_file(id_, name).read_bytes() for name in saved.tables]

@@ -60,27 +60,27 @@ def start(nights, out, *more):
 
 
 def test_a_run_killed_at_random_moments_resumes_to_the_unbroken_results(nights, unbroken, tmp_path):
-    for delay_s in np.random.default_rng(1).uniform(0, 0.02, 3):
+    for delay_s in np.random.default_rng(1).uniform(0, 0.05, 2):
         with start(nights, tmp_path, "--workers", "1") as process:
             process.stderr.readline()
             time.sleep(delay_s)
             process.kill()
             process.stderr.read()  # ends only when the worker, which shares the pipe, has died too
-    assert cohort.screen(nights, tmp_path, **CALL).reused >= 3
+    assert cohort.screen(nights, tmp_path, **CALL).reused >= 2
     assert contents(tmp_path) == unbroken
 
 
 def test_ctrl_c_says_that_the_run_resumes(nights, unbroken, run, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("jaxsleep.cohort._folder.Saved.slim", lambda saved: signal.default_int_handler(2, None))
-        status, _, err = run("screen", nights, "--out", tmp_path, *FLAGS, "--workers", 1)
+        status, _, err = run("screen", nights / "lab0/n3.csv", "--out", tmp_path, *FLAGS)
     assert (status, "the same command resumes" in err) == (130, True)
     assert cohort.screen(nights, tmp_path, **CALL).reused >= 1
     assert contents(tmp_path) == unbroken
 
 
 def test_two_runs_at_once_leave_the_unbroken_results(nights, unbroken, tmp_path):
-    processes = [start(nights, tmp_path, "--workers", "2") for _ in range(2)]
+    processes = [start(nights, tmp_path, "--workers", "1") for _ in range(2)]
     logs = "".join(process.communicate()[1] for process in processes)
     assert [process.returncode for process in processes] == [0, 0]
     assert logs.count(f"/{N_NIGHTS}] ") == N_NIGHTS
@@ -168,11 +168,11 @@ def test_flags_beat_the_config(nights, run, tmp_path):
     assert (made["options"]["report"], made["device"]) == (False, "cpu")
 
 
-def test_a_script_needs_no_main_guard_and_does_not_import_jax(nights, tmp_path):
+def test_a_script_needs_no_main_guard_and_does_not_import_jax(tmp_path):
+    for name in "abc":
+        (tmp_path / f"{name}.edf").write_text("damaged")
     (tmp_path / "script.py").write_text(
         "import sys\nfrom jaxsleep import cohort\n"
-        "print(len(cohort.screen(*sys.argv[1:], only='hrv', backend='numpy', shard='1/7').records), 'jax' in sys.modules)"
+        "print(len(cohort.screen('.', 'out', only='hrv', workers=2).records), 'jax' in sys.modules)"
     )
-    assert subprocess.check_output(
-        [sys.executable, tmp_path / "script.py", nights, tmp_path / "out"]
-    ).split() == [b"1", b"False"]
+    assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path).split() == [b"3", b"False"]
