@@ -6,6 +6,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -161,8 +162,8 @@ def _rate(cell: str, separator: str) -> float | None:
 
 
 def _scoring(cells: Sequence[str], folders: Sequence[Path]) -> tuple[Path, ...] | None:
-    names = []
-    for cell in dict.fromkeys(cells):
+    names: list[str] = []
+    for cell in filter(None, dict.fromkeys(cells)):
         whole = os.path.isfile(_locate(cell, folders))  # noqa: PTH113
         names += [cell] if whole else [name.strip(" \"'") for name in re.split(r"[,;|]", cell)]
     files = tuple(_locate(name, folders) for name in dict.fromkeys(names) if _is_given(name))
@@ -172,5 +173,8 @@ def _scoring(cells: Sequence[str], folders: Sequence[Path]) -> tuple[Path, ...] 
 def _locate(name: str, folders: Sequence[Path]) -> Path:
     """The first place where `name` exists, with either slash; else its place in the first folder."""
     spellings = dict.fromkeys([name, plain := name.replace("\\", "/"), unicodedata.normalize("NFD", plain)])
-    places = [folder / os.path.expanduser(each) for folder in folders for each in spellings]  # noqa: PTH111
-    return next((p for p in places if os.path.lexists(p) or os.path.lexists(f"{p}.hea")), places[0])
+    # As strings and one at a time, since a list may have 100,000 rows.
+    places = (os.path.join(f, os.path.expanduser(s)) for f in folders for s in spellings)  # noqa: PTH111, PTH118
+    first = next(places)
+    found = (p for p in chain([first], places) if os.access(p, os.F_OK) or os.access(f"{p}.hea", os.F_OK))
+    return Path(next(found, first))

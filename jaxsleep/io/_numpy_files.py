@@ -86,7 +86,7 @@ def holds_signals(path: Path) -> bool:
 def _arrays_in(path: Path) -> Iterator[dict[str, _Stored]]:
     try:
         if path.suffix.lower() == ".npy":
-            yield {"data": _stored(partial(path.open, "rb"), path.stat().st_size)}
+            yield {"data": _stored(lambda: path.open("rb"), path.stat().st_size)}
             return
         with zipfile.ZipFile(path) as archive:
             yield {
