@@ -96,8 +96,8 @@ def merge(folders: PathLike | Iterable[PathLike], out: PathLike) -> Screening:
 
     skipped = {each["path"]: each for part in parts for each in part.run["skipped"]}
     paths = list(dict.fromkeys(path for part in parts for path in part.run["options"]["paths"]))
-    run = parts[0].run | {"skipped": list(skipped.values())}
-    run["options"] = run["options"] | {"paths": paths, "shard": None}
+    run: dict[str, Any] = parts[0].run | {"skipped": list(skipped.values())}
+    run["options"] = parts[0].run["options"] | {"paths": paths, "shard": None}
     if any(part.run["cohort"] != run["cohort"] for part in parts):
         run["cohort"] = None
     with target.claimed(), target.editing():
