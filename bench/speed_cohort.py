@@ -108,10 +108,14 @@ def main(root):
     sources = [Path(shutil.copy(each, root)) for each in recorded]
     beats, edf = linked(root / "beats", sources, NIGHTS), linked(root / "edf", [edf_night(root)], EDF_NIGHTS)
     short = [short_night(recorded[0], root)]
-    for name, source in [("warm_beats", sources[0]), ("warm_edf", root / "night.edf")]:
-        folder = linked(root / name, [source], 1)
-        for extras in (True, False):  # This fills the cache of compiled programs.
-            screen(folder, root / f"{name}_{extras}", extras=extras)
+    first_night_s = {}
+    for folder, source in [(beats, sources[0]), (edf, root / "night.edf")]:
+        one = linked(root / f"one_{folder.name}", [source], 1)
+        for extras in (True, False):
+            screen(
+                one, root / f"{one.name}_{extras}_cold", extras=extras
+            )  # fills the cache of compiled programs
+        first_night_s[folder] = screen(one, root / f"{one.name}_warm").seconds
 
     rows, ours = [], {}
     for folder, job, theirs in [
@@ -130,8 +134,7 @@ def main(root):
     )
 
     def hours(folder, count):
-        full, lean = (ours[folder, extras].seconds / count * 1e5 / 3600 for extras in (True, False))
-        return f"{full:.1f} h ({lean:.1f} h without the extras)"
+        return f"{(ours[folder, True].seconds - first_night_s[folder]) / (count - 1) * 1e5 / 3600:.1f} h"
 
     disk_gb = sum(each.stat().st_size for each in (root / "beats_True").rglob("*.*")) / NIGHTS * 1e5 / 1e9
     return "\n\n".join(
@@ -148,7 +151,9 @@ def main(root):
             f"as {NIGHTS} ({many.seconds:.1f} s and {few.seconds:.1f} s) and "
             f"{many.memory_gb / few.memory_gb:.2f} times the peak memory of all processes together "
             f"({many.memory_gb:.2f} GB and {few.memory_gb:.2f} GB).",
-            f"In proportion to the table, 100,000 nights on this machine would take {hours(beats, NIGHTS)} from "
+            f"A run of one night takes {first_night_s[beats]:.1f} s from beats and {first_night_s[edf]:.1f} s from EDF. "
+            "At what each further night adds in the default rows, "
+            f"100,000 nights on this machine would take {hours(beats, NIGHTS)} from "
             f"beat files and {hours(edf, EDF_NIGHTS)} from EDF, if the disk keeps up, and leave about "
             f"{disk_gb:.0f} GB of results. That is worked out, not run.",
         ]
