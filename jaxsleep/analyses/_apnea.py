@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jaxsleep.apnea import Model
     from jaxsleep.io import Recording
 
+_SHIPPED = Path(__file__).parents[1] / "apnea" / "model.json"
 _CLASSES = ("control", "borderline", "apnea")
 
 
@@ -29,18 +30,24 @@ class Options:
     def __post_init__(self) -> None:
         if self.model:
             object.__setattr__(self, "model", str(Path(self.model).absolute()))
-        object.__setattr__(self, "model_sha256", self.load()[1])
+        object.__setattr__(self, "model_sha256", self._digest())
+        if self.model:
+            self.load()  # to refuse a bad file now. The shipped one can wait, which spares importing JAX.
 
-    def load(self) -> tuple[Model, str]:
-        from jaxsleep.apnea._model import SHIPPED, Model
-
-        file = Path(self.model or SHIPPED)
+    def _digest(self) -> str:
+        file = Path(self.model or _SHIPPED)
         if not file.is_file():
             raise ValueError(f"the model file {file} does not exist")
         digest = hashlib.sha256(file.read_bytes()).hexdigest()
         if self.model_sha256 not in ("", digest):
             raise ValueError(f"the model {file} has changed: its digest is not {self.model_sha256}")
-        return Model.load(file), digest
+        return digest
+
+    def load(self) -> Model:
+        from jaxsleep.apnea import Model
+
+        self._digest()
+        return Model.load(self.model or _SHIPPED)
 
 
 def _run(recording: Recording, options: Options, context: Context) -> Findings:
@@ -49,7 +56,7 @@ def _run(recording: Recording, options: Options, context: Context) -> Findings:
     heart = context.heartbeats()
     found = apnea.minutes(
         heart.clean,
-        model=options.load()[0],
+        model=options.load(),
         duration_s=recording.duration_s,
         backend=context.backend,
     )

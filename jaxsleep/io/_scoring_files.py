@@ -1,8 +1,11 @@
 """Find a recording's scoring files, and put what they hold on its clock."""
 
+import collections
+import functools
 import math
 import os
 import re
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -19,7 +22,30 @@ from jaxsleep.io._scoring_text import HypnogramFormat, looks_like_scoring, read_
 # In order of preference.
 _SUFFIXES = (".xml", ".edf", ".st", ".apn", ".csv", ".tsv", ".txt", ".hyp", ".eannot")
 _MARK = r"(?:nsrr|profusion|hypno(?:gram)?|scoring|stages|events|annot(?:ations)?)"
+_AROUND_A_NAME = re.compile(rf"^(?:{_MARK}[-_ ])+|(?:[-_ ](?:psg|{_MARK}))+$")
 _DAY_S = 86400
+
+
+def _family(name: str) -> str:
+    """What a recording's name shares with those of its scoring files: no suffixes, marks or last letter."""
+    return _AROUND_A_NAME.sub("", name.lower().partition(".")[0])[:-1]
+
+
+@functools.lru_cache(maxsize=16)
+def _families(folder: Path, _changed_ns: int) -> dict[str, list[str]]:
+    families = collections.defaultdict(list)
+    for name in os.listdir(folder):  # noqa: PTH208
+        families[_family(name)].append(name)
+    return families
+
+
+def _namesakes(path: Path) -> list[str]:
+    """Listing a folder once for each of its recordings would take quadratic time."""
+    folder = path.parent.absolute()
+    changed_ns = folder.stat().st_mtime_ns
+    # A coarse file clock may not tell a change from the one just before it.
+    settled = abs(time.time_ns() - changed_ns) > 2e9
+    return (_families if settled else _families.__wrapped__)(folder, changed_ns).get(_family(path.name), [])
 
 
 def files_beside(path: Path) -> list[Path]:
@@ -30,7 +56,7 @@ def files_beside(path: Path) -> list[Path]:
     base = shared[:-1] + "." if re.fullmatch(r"s[ct]\d{4}[a-z]0", shared) else re.escape(shared)
     marked = re.compile(rf"(?:{re.escape(stem)}|{base})[-_. ]{_MARK}|{_MARK}[-_ ]{base}")
     try:
-        names = [name for name in os.listdir(path.parent) if shared[:-1] in name.lower()]  # noqa: PTH208
+        names = _namesakes(path)
     except OSError:
         return []
     found = []

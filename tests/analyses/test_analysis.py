@@ -60,3 +60,8 @@ def test_names_carry_their_analysis_and_options_have_defaults(analysis):
 def test_the_table_of_analyses_needs_no_jax():
     code = "import sys, jaxsleep.analyses; print('jax' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+def test_default_options_need_no_jax():
+    code = "from jaxsleep.analyses import ANALYSES; [a.make_options({}) for a in ANALYSES.values()]"
+    subprocess.run([sys.executable, "-c", f"import sys; {code}; assert 'jax' not in sys.modules"], check=True)
