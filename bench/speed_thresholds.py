@@ -12,7 +12,7 @@ PERMUTATIONS = 1000
 if __name__ == "__main__":
     frequency_hz, density, groups, persons = apnea_nights()
     labels, rule = groups == "apnea", BandRatio(frequency_hz)
-    cohort, fold = (rule, density, labels, persons), js.study.folds(persons, labels)
+    cohort, fold = (rule, density, labels, persons), js.study.folds(labels, persons)
     seconds, compiling = harness.race(
         {
             "fit": lambda: fit(rule, density, labels),

@@ -149,7 +149,7 @@ def test_true_probabilities_are_calibrated():
 @given(st.integers(2, 20), st.integers(3, 20), st.integers(2, 5), st.integers(0, 99))
 def test_folds_keep_persons_whole_and_share_out_the_classes(positives, negatives, count, seed):
     person = np.repeat(np.arange(positives + negatives), 1 + np.arange(positives + negatives) % 3)
-    fold = study.folds(person, person < positives, count, seed=seed)
+    fold = study.folds(person < positives, person, count, seed=seed)
     first = np.unique(person, return_index=True)[1]
     np.testing.assert_array_equal(fold, fold[first][person])
     for part in np.split(fold[first], [positives]):
@@ -165,9 +165,9 @@ def test_folds_keep_persons_whole_and_share_out_the_classes(positives, negatives
         (lambda: study.score([1, 2], [0, 1], persons=["a"]), "one person for each"),
         (lambda: study.score([1, 2], [0, 1], persons=["a", None]), "no person"),
         (lambda: study.calibration([0.5, 2], [0, 1]), "from 0 to 1"),
-        (lambda: study.folds(list("aabb"), [0, 1, 0, 1], 3), "too few persons"),
-        (lambda: study.folds(list("abcd"), [0, 0, 0, 1], 2), "too few persons have positive"),
-        (lambda: study.folds(list("abcd"), [0, 0, 1, 1], 1), "at least 2"),
+        (lambda: study.folds([0, 1, 0, 1], list("aabb"), 3), "too few persons"),
+        (lambda: study.folds([0, 0, 0, 1], list("abcd"), 2), "too few persons have positive"),
+        (lambda: study.folds([0, 0, 1, 1], list("abcd"), 1), "at least 2"),
     ],
 )
 def test_scoring_names_what_is_wrong(call, cause):

@@ -11,6 +11,7 @@ from jaxsleep.analyses._analysis import Analysis, Findings, Part, check_known
 from jaxsleep.analyses._context import Context
 from jaxsleep.analyses._epochs import STAGES
 from jaxsleep.analyses._heartbeats import HUMAN_RATES_BPM, SOURCES
+from jaxsleep.dsp.spans import merged
 
 if TYPE_CHECKING:
     from jaxsleep.beats import CleanBeats
@@ -180,9 +181,7 @@ def _by_stage(
 def _runs(stages: Any, name: str) -> np.ndarray:
     """Start and end of each unbroken stretch of a stage."""
     start = stages.onset_s[stages.label == name]
-    end = np.maximum.accumulate(start + stages.duration_s[stages.label == name])
-    breaks = start[1:] > end[:-1] + 1e-3
-    return np.stack([start[np.append(True, breaks)], end[np.append(breaks, True)]], 1)
+    return merged(np.column_stack([start, start + stages.duration_s[stages.label == name]]), 1e-3)
 
 
 ANALYSIS = Analysis(

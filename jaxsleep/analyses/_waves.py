@@ -12,6 +12,8 @@ from jaxsleep.analyses._context import Context
 from jaxsleep.analyses._electrodes import choose_eyes, microvolts
 from jaxsleep.analyses._epochs import EPOCH_S, STAGES, Epochs
 from jaxsleep.analyses._tables import labelled, stacked
+from jaxsleep.dsp.series import quotient
+from jaxsleep.dsp.spans import merged
 
 if TYPE_CHECKING:
     from jaxsleep.io import Channel, Recording
@@ -60,7 +62,7 @@ class _Measures(NamedTuple):
     def pooled(self, members: np.ndarray) -> dict[str, np.ndarray]:
         """One value for each row of `members`, a mask of epochs."""
         return {
-            name: _quotient(members @ amount, members @ weight)
+            name: quotient(members @ amount, members @ weight)
             for name, (amount, weight) in self.parts.items()
         }
 
@@ -72,7 +74,7 @@ class _Measures(NamedTuple):
         }
 
     def by_epoch(self) -> dict[str, np.ndarray]:
-        values = {name: _quotient(*part).astype(np.float32) for name, part in self.parts.items()}
+        values = {name: quotient(*part).astype(np.float32) for name, part in self.parts.items()}
         return {
             "onset_s": self.epochs.edges_s[:-1],
             "stage": self.epochs.stage,
@@ -86,10 +88,6 @@ class _Measures(NamedTuple):
         return {"stage": names, "usable_s": members @ self.usable_s, **self.pooled(members)}
 
 
-def _quotient(amount: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    return amount / np.where(weight > 0, weight, np.nan)
-
-
 def _usable_s(epochs: Epochs, unusable: np.ndarray) -> np.ndarray:
     usable_s = (np.diff(epochs.edges_s) - epochs.covered_s(unusable)).round(6)
     if usable_s.sum() < 1:
@@ -99,8 +97,6 @@ def _usable_s(epochs: Epochs, unusable: np.ndarray) -> np.ndarray:
 
 def _searched_s(epochs: Epochs, unusable: np.ndarray, margin_s: float) -> np.ndarray:
     """What a density is per: the detectors also drop the events within `margin_s` of an unusable span."""
-    from jaxsleep.waves._usable import merged
-
     avoided = merged(unusable + np.array([[-margin_s, margin_s]]))
     searched_s = (np.diff(epochs.edges_s) - epochs.covered_s(avoided)).round(6)
     if searched_s.sum() < 1:

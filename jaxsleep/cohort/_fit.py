@@ -117,7 +117,7 @@ def _night(file: Path, fs: float | None, channels: Mapping[str, str]) -> _Night:
 def _cross_validate(nights: list[_Night], rows: Rows, folds: int, seed: int) -> Agreement:
     from jaxsleep import apnea, study
 
-    fold = study.folds(rows.person, rows.positive, folds, seed=seed)
+    fold = study.folds(rows.positive, rows.person, folds, seed=seed)
     values = np.concatenate([night.features.values[np.isfinite(night.truth)] for night in nights])
     last_rows = np.cumsum([np.isfinite(night.truth).sum() for night in nights]) - 1
     probability = np.empty(len(fold))

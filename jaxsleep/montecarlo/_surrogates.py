@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxsleep.dsp.checks import check_count, check_signal, is_traced
+from jaxsleep.dsp.spans import runs_of
 from jaxsleep.dsp.transforms import Band
 from jaxsleep.montecarlo import _random
 from jaxsleep.montecarlo._bursts import paint
@@ -83,7 +84,7 @@ class BlockJittered(Null):
         events, block = _one_signal(events), check_count(block, "block")
         if not np.isin(events, (0, 1)).all() or not events.any():
             raise ValueError("events must be zeros and ones, with at least one 1")
-        starts, stops = np.flatnonzero(np.diff(events, prepend=0, append=0)).reshape(-1, 2).T
+        starts, stops = runs_of(events == 1).T
         self.length, self.widths, self.first = len(events), stops - starts, starts // block * block
         self.choices = np.minimum(self.first + block, self.length - self.widths + 1) - self.first
 

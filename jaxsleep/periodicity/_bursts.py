@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from jaxsleep.dsp.checks import Backend, check_choice, check_positive, check_signal
 from jaxsleep.dsp.filters import band_envelope, band_taps
-from jaxsleep.periodicity._runs import flags_of, join, runs_of
+from jaxsleep.dsp.spans import flags_of, merged, runs_of
 
 _TRANSITION_HZ = 2.0
 _CELL_S = 0.25
@@ -61,7 +61,7 @@ def _bridged(signal: np.ndarray, dead: np.ndarray) -> np.ndarray:
 
 
 def movement_bursts(
-    signal: ArrayLike,
+    x: ArrayLike,
     fs: float,
     *,
     band: tuple[float, float] = (6.0, 16.0),
@@ -80,9 +80,9 @@ def movement_bursts(
     >>> int((np.diff(events) == 1).sum())
     10
     """
-    x = check_signal(signal, "signal", allow_nan=True)
+    x = check_signal(x, allow_nan=True)
     if x.ndim != 1:
-        raise ValueError(f"signal must be one channel, not an array of shape {x.shape}")
+        raise ValueError(f"x must be one channel, not an array of shape {x.shape}")
     fs = check_positive(fs, "fs")
     check_choice(backend, "backend", ("jax", "numpy"))
     if not 1 < burst_ratio < movement_ratio:
@@ -115,7 +115,7 @@ def movement_bursts(
     with np.errstate(divide="ignore", invalid="ignore"):
         height = np.divide(envelope, np.repeat(level, cell)[: len(x)], out=envelope)
 
-    bursts = join(runs_of(height > burst_ratio), _BURST_GAP_S * fs)
+    bursts = merged(runs_of(height > burst_ratio), _BURST_GAP_S * fs)
     peaks = np.fmax.reduceat(height, bursts[:, 0])
     large = (peaks > movement_ratio) | (bursts[:, 1] - bursts[:, 0] > _MOVEMENT_S * fs)
     masked = np.isnan(height) | flags_of(bursts[large] + margin, len(x))

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 
 from jaxsleep.dsp.checks import Backend, check_choice, check_count, check_positive, check_probability
 from jaxsleep.dsp.parallel import stream
+from jaxsleep.dsp.spans import merged, runs_of
 from jaxsleep.dsp.transforms import Band, Basis
 from jaxsleep.periodicity import _paper_rule as paper
 from jaxsleep.periodicity._event_scan import EventScan
-from jaxsleep.periodicity._runs import Jitter, join, runs_of
+from jaxsleep.periodicity._jitter import Jitter
 
 _LIMIT_S = 30.0  # clusters last longer than this, and lie further apart
 _TIE = 1e-6
@@ -120,7 +121,7 @@ def _whole_night(
     # From the middle of the first window to that of the last, and never less than one window.
     half = np.maximum(np.diff(located) - 1, cells) / 2
     parts = (located.sum(1, keepdims=True) - 1 + cells) / 2 + half * np.array([-1, 1])
-    found = join(parts, gap)
+    found = merged(parts, gap)
     best = np.ones(len(found))
     np.minimum.at(best, np.searchsorted(found[:, 0], parts[:, 0], "right") - 1, p_values)
     return found, best, float(best.min())
@@ -190,7 +191,7 @@ def find_clusters(
 
     if rule == "paper":
         marked = paper.marked_runs(paper.window_statistics(ones, window, band, backend), threshold, window)
-        found = join(marked, _LIMIT_S * fs)
+        found = merged(marked, _LIMIT_S * fs)
         found = found[found[:, 1] - found[:, 0] > _LIMIT_S * fs]
         p_values, night_p_value = np.full(len(found), np.nan), math.nan
     else:

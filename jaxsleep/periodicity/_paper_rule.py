@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsleep.dsp.checks import Backend, check_choice, check_positive, check_signal
+from jaxsleep.dsp.spans import flags_of, runs_of
 from jaxsleep.dsp.transforms import Band, Basis
-from jaxsleep.periodicity._runs import flags_of, runs_of
 from jaxsleep.periodicity._scan import scan
 
 WINDOW = 8192

@@ -162,12 +162,10 @@ def heart_cycles(
     return night._replace(onset_s=night.onset_s + beats[0])
 
 
-def breathing_cycles(
-    signal: ArrayLike, fs: float, *, alpha: float = 0.05, backend: Backend = "jax"
-) -> Cycles:
+def breathing_cycles(x: ArrayLike, fs: float, *, alpha: float = 0.05, backend: Backend = "jax") -> Cycles:
     """Test each 512 s window of a night for breaths that wax and wane with a period of 20 to 102 s.
 
-    `signal` is airflow, pressure or effort at `fs` Hz, in any unit, with NaN where it is missing.
+    `x` is airflow, pressure or effort at `fs` Hz, in any unit, with NaN where it is missing.
 
     >>> from jaxsleep.simulate import waxing_breathing
     >>> breaths = waxing_breathing(3600, 10.0, stretches=[(0, 3600)], period_s=64.0)
@@ -175,8 +173,8 @@ def breathing_cycles(
     >>> night.share, float(night.period_s[0])
     (1.0, 64.0)
     """
-    x = check_signal(signal, "signal", allow_nan=True)
-    _check_night(x, "signal", alpha, backend)
+    x = check_signal(x, allow_nan=True)
+    _check_night(x, "x", alpha, backend)
     if check_positive(fs, "fs") < 1:
         raise ValueError(f"single breaths need a sampling rate of at least 1 Hz, not {fs:g}")
     _check_duration(len(x) / fs)

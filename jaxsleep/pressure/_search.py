@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from jaxsleep.dsp.spans import ranges
 from jaxsleep.pressure._counts import RUN, Counts, bounds
 
 _ROUNDING = 1e-6  # more than float32 can lose in the difference of two shares
@@ -70,7 +71,7 @@ def _promising_cuts(
     first, last = pieces[:, 1] + margin, pieces[:, 2] - margin
     runs = (last - first + RUN) // RUN**2 + 1  # the grid ends on the last cut, twice at least
     piece = np.repeat(np.arange(len(pieces)), runs)
-    within = _ranges(np.zeros_like(runs), runs)
+    within = ranges(np.zeros_like(runs), runs)
     cut, weight, _, upper = (each.ravel() for each in survey(piece, first[piece] + within * RUN**2, RUN))
     piece = np.repeat(piece, RUN)
     # The gap over n, which is D times the weight, moves by at most 1 from one cut to the next.
@@ -115,7 +116,7 @@ def _exact_gaps(
         cell = held[at : at + step]
         row, size = rows[cell], sizes[which[cell]]
         # Walk up through the bin: a value left of the cut adds n_right, and any other takes off n_left.
-        walk, heads = _ranges(firsts[cell], size), size.cumsum() - size
+        walk, heads = ranges(firsts[cell], size), size.cumsum() - size
         moves = (position[walk] < cut[row].repeat(size)) * (end - start)[row].repeat(size)
         moves -= n_left[row, 0].repeat(size)
         bottom = left_below[row, bins[cell]] - right_below[row, bins[cell]]
@@ -133,15 +134,9 @@ def _members(counts: Counts, pieces: np.ndarray, bins: np.ndarray) -> tuple[np.n
     """
     series, start, end = pieces.T
     depths = counts.depths[series, bins]
-    walk = _ranges(counts.bin_starts[series, bins], depths)
+    walk = ranges(counts.bin_starts[series, bins], depths)
     position = counts.order[walk]
     inside = np.flatnonzero((position >= start.repeat(depths)) & (position < end.repeat(depths)))
     owner = np.searchsorted(depths.cumsum(), inside, side="right")
     last = (np.diff(counts.rank[walk[inside]], append=-1) != 0) | (np.diff(owner, append=-1) != 0)
     return np.bincount(owner, minlength=len(bins)), position[inside], last
-
-
-def _ranges(firsts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """`range(first, first + size)` for each, end to end."""
-    ranges: np.ndarray = np.arange(sizes.sum()) + (firsts - sizes.cumsum() + sizes).repeat(sizes)
-    return ranges

@@ -27,10 +27,10 @@ def deal(person: np.ndarray, positive: np.ndarray, count: int, rng: np.random.Ge
     return (rank % count)[person]
 
 
-def folds(persons: ArrayLike | None, labels: ArrayLike, count: int = 5, *, seed: int = 0) -> np.ndarray:
+def folds(labels: ArrayLike, persons: ArrayLike | None, count: int = 5, *, seed: int = 0) -> np.ndarray:
     """Each row's fold, from 0 to `count` - 1. Persons stay whole, and the folds get like shares of positives.
 
-    >>> folds(["a", "a", "b", "c", "d"], [1, 1, 1, 0, 0], 2).tolist()
+    >>> folds([1, 1, 1, 0, 0], ["a", "a", "b", "c", "d"], 2).tolist()
     [1, 1, 0, 1, 0]
     """
     _, positive = scores_and_labels(np.zeros(np.shape(labels)), labels)

@@ -73,7 +73,7 @@ def _cohort(
         raise ValueError(f"key must be a JAX random key, such as jax.random.key(0), not {key!r}")
     folds, person = check_count(folds, "folds", 2), number_persons(persons, len(rows))
     seed = int(jax.random.bits(key, dtype=np.uint32))
-    fold = study.folds(person, positive, folds, seed=seed)
+    fold = study.folds(positive, person, folds, seed=seed)
     if not len(_mixed_folds(positive, fold)):
         raise ValueError(f"too few persons for {folds} folds: no fold holds both classes; use fewer folds")
     return _Cohort(rows, positive, person, fold, folds, seed)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from jaxsleep.dsp.series import running_median
+
 
 def maxima(curve: np.ndarray, floor: float) -> np.ndarray:
     """The local maxima that exceed `floor`."""
@@ -58,10 +60,9 @@ def strongest(position: np.ndarray, height: np.ndarray, distance: float) -> np.n
     return keep
 
 
-def running_median(curve: np.ndarray, step: int, reach: int, at: np.ndarray) -> np.ndarray:
+def coarse_median(curve: np.ndarray, step: int, reach: int, at: np.ndarray) -> np.ndarray:
     """The median of every `step`th sample, `reach` of them to either side, at the positions `at`."""
-    coarse = np.pad(curve[::step], reach, "reflect")
-    median = np.sort(np.lib.stride_tricks.sliding_window_view(coarse, 2 * reach + 1), axis=1)[:, reach]
+    median = running_median(curve[::step], 2 * reach + 1)
     return np.interp(at / step, np.arange(len(median)), median)
 
 

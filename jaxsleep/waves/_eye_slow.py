@@ -71,7 +71,7 @@ def slow_eye_movements(
     slow = traces.value(_SLOW, rate)
     everywhere, half = np.arange(slow.shape[1]), int(np.ceil(baseline_s / 2))
     # A median, unlike a high-pass, leaves no mirrored swing beside a large one.
-    slow = slow - np.stack([shapes.running_median(each, rate, half, everywhere) for each in slow])
+    slow = slow - np.stack([shapes.coarse_median(each, rate, half, everywhere) for each in slow])
     curve = horizontal(slow)
     at = _lobe_tops(curve, 0.9 * amplitude[0])
     if len(slow) == 2:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from jaxsleep.dsp.checks import Backend, check_positive, check_signal
+from jaxsleep.dsp.spans import merged, overlaps
 from jaxsleep.waves import _eye_shapes as shapes
 from jaxsleep.waves._criteria import check_range
 from jaxsleep.waves._curves import Curve, curves
 from jaxsleep.waves._hops import HOPS
 from jaxsleep.waves._segments import Segments, short_time_dft
-from jaxsleep.waves._usable import bridged, check_microvolts, merged, overlaps, unusable_spans
+from jaxsleep.waves._usable import bridged, check_microvolts, unusable_spans
 
 RATE = 32  # Hz, of the whole-night curves; the detectors count positions in its samples
 FINE_RATE = 128  # Hz, around events

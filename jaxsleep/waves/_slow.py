@@ -6,11 +6,12 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from jaxsleep.dsp.checks import Backend, check_choice, check_positive, check_signal
+from jaxsleep.dsp.spans import overlaps
 from jaxsleep.waves._criteria import between, check_range, check_within
 from jaxsleep.waves._curves import curves
 from jaxsleep.waves._landmarks import half_waves
 from jaxsleep.waves._segments import Segments, check_band, short_time_dft
-from jaxsleep.waves._usable import bridged, check_microvolts, overlaps, unusable_spans
+from jaxsleep.waves._usable import bridged, check_microvolts, unusable_spans
 
 Range = tuple[float, float]
 MARGIN_S = 1.0

@@ -3,25 +3,13 @@
 import numpy as np
 
 from jaxsleep.dsp.checks import check_positive, check_signal
+from jaxsleep.dsp.spans import merged, ranges, runs_of
 
 _FLAT_S = 1.0  # a live signal changes sooner, however coarsely it is quantised
 _CLIPPED_S = 0.05
 _DEAD_UV = 0.5  # a smaller range over whole seconds is an amplifier's own noise
 _SPREAD_UV = (0.5, 500.0)
 _WHOLE_SPREAD_UV = 200.0  # whole numbers are counts sooner
-
-
-def _runs(mask: np.ndarray) -> np.ndarray:
-    """Start and stop of each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
-def merged(spans: np.ndarray) -> np.ndarray:
-    spans = spans[np.argsort(spans[:, 0])]
-    reach = np.maximum.accumulate(spans[:, 1])
-    first = np.ones(len(spans), bool)
-    first[1:] = spans[1:, 0] > reach[:-1]
-    return np.stack([spans[first, 0], reach[np.roll(first, -1)]], axis=1)
 
 
 def unusable_spans(x: np.ndarray, fs: float) -> np.ndarray:
@@ -47,26 +35,21 @@ def unusable_spans(x: np.ndarray, fs: float) -> np.ndarray:
         low, high = np.fmin.reduceat(x, starts), np.fmax.reduceat(x, starts)
     rails = np.fmin.reduce(low), np.fmax.reduce(high)
     still = high - low < _DEAD_UV
-    dead = _runs(still)
+    dead = runs_of(still)
     dead = np.minimum(dead[np.diff(dead)[:, 0] >= 4] * block, len(x))
 
     # Samples are looked at only in and beside the blocks whose extremes give cause.
     suspect = broken | still | (low == rails[0]) | (high == rails[1])
-    regions = np.minimum(_runs(np.convolve(suspect, np.ones(3))[1:-1] > 0) * block, len(x))
+    regions = np.minimum(runs_of(np.convolve(suspect, np.ones(3))[1:-1] > 0) * block, len(x))
     sizes = regions[:, 1] - regions[:, 0]
-    index = np.repeat(regions[:, 0] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+    index = ranges(regions[:, 0], sizes)
     values = x[index]
-    held = _runs((values[1:] == values[:-1]) & (np.diff(index) == 1)) + np.array([[0, 1]])
+    held = runs_of((values[1:] == values[:-1]) & (np.diff(index) == 1)) + np.array([[0, 1]])
     shortest = np.where(np.isin(values[held[:, 0]], rails), _CLIPPED_S, _FLAT_S) * fs
     held = held[held[:, 1] - held[:, 0] >= np.maximum(shortest, 3)]
-    found = np.concatenate([held, _runs(np.isnan(values))])
+    found = np.concatenate([held, runs_of(np.isnan(values))])
     found = np.stack([index[found[:, 0]], index[found[:, 1] - 1] + 1], axis=1)
     return merged(np.concatenate([found, dead])) / fs
-
-
-def overlaps(spans: np.ndarray, start_s: np.ndarray, end_s: np.ndarray) -> np.ndarray:
-    """Whether each stretch from `start_s` to `end_s` meets one of the sorted, separate `spans`."""
-    return np.searchsorted(spans[:, 0], end_s) > np.searchsorted(spans[:, 1], start_s, side="right")
 
 
 def bridged(x: np.ndarray, fs: float, spans: np.ndarray) -> np.ndarray:
@@ -74,8 +57,7 @@ def bridged(x: np.ndarray, fs: float, spans: np.ndarray) -> np.ndarray:
     if not len(spans):
         return x
     start, stop = np.rint(spans * fs).astype(int).T
-    sizes = stop - start
-    inside = np.repeat(start - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+    inside = ranges(start, stop - start)
     beside = np.unique(np.concatenate([start[start > 0] - 1, stop[stop < len(x)]]))
     x = x.astype(np.result_type(x.dtype, np.float32))
     x[inside] = np.interp(inside, beside, x[beside]) if len(beside) else 0

@@ -9,11 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from jaxsleep.dsp.spans import flags_of, runs_of
 from jaxsleep.dsp.transforms import Band
 from jaxsleep.periodicity._clusters import find_clusters
 from jaxsleep.periodicity._event_scan import EventScan, fourier_table, scan_pieces
+from jaxsleep.periodicity._jitter import Jitter
 from jaxsleep.periodicity._paper_rule import choose_threshold
-from jaxsleep.periodicity._runs import Jitter, flags_of, runs_of
 from jaxsleep.reference import clusters as reference
 from jaxsleep.simulate._movement import burst_night
 

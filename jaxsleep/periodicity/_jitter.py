@@ -1,27 +1,8 @@
-"""Runs of ones, as rows of (start, stop), and the null nights that move them."""
+"""Null nights that move the runs of ones, which are rows of (start, stop)."""
 
 from typing import NamedTuple
 
 import numpy as np
-
-
-def runs_of(flags: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-
-
-def flags_of(runs: np.ndarray, length: int) -> np.ndarray:
-    """The inverse of `runs_of`. Runs may overlap, and may reach past either end."""
-    edges = np.concatenate([[0], join(np.clip(runs, 0, length)).ravel(), [length]])
-    return np.repeat(np.arange(len(edges) - 1) % 2 == 1, np.diff(edges))
-
-
-def join(runs: np.ndarray, gap: float = 0) -> np.ndarray:
-    """The runs in order, made one where no more than `gap` lies between them."""
-    if not len(runs):
-        return runs
-    starts, stops = np.sort(runs, axis=0).T
-    apart = starts[1:] - stops[:-1] > gap
-    return np.column_stack([starts[np.r_[True, apart]], stops[np.r_[apart, True]]])
 
 
 class Jitter(NamedTuple):
