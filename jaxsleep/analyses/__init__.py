@@ -15,5 +15,20 @@ ANALYSES: dict[str, Analysis] = {
         _pressure.ANALYSIS,
     ]
 }
+TABLES: dict[str, tuple[str, ...]] = {
+    "hypnogram": ("onset_s", "duration_s", "stage"),
+    **{name: columns for analysis in ANALYSES.values() for name, columns in analysis.tables.items()},
+}
+"""The columns of every table that a recording can have."""
 
-__all__ = ["ANALYSES", "Analysis", "Backend", "Context", "Findings", "Part", "check_known", "explain"]
+__all__ = [
+    "ANALYSES",
+    "TABLES",
+    "Analysis",
+    "Backend",
+    "Context",
+    "Findings",
+    "Part",
+    "check_known",
+    "explain",
+]

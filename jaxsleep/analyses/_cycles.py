@@ -18,7 +18,7 @@ _ROLES = ("ecg", "pulse", "pressure", "blood_flow", "respiration")
 _TABLES = {
     "cycles_cycles": ("role", "time_s", "score", "distorted"),
     "cycles_share": ("role", "onset_s", "share"),
-    "cycles_shapes": ("role", "time_s", "lag_s", "value"),
+    "cycles_shapes": ("role", "time_s", "lag_s", "value", "unit"),
 }
 _EXAMPLES = 6
 _POINTS_PER_SHAPE = 250
@@ -62,6 +62,7 @@ def _shapes(channel: Channel, found: Any) -> dict[str, np.ndarray]:
         "time_s": np.append(np.nan, found.time_s[shown]).repeat(len(lag_s)),
         "lag_s": np.tile(lag_s, len(values)).astype(np.float32),
         "value": values.ravel().astype(np.float32),
+        "unit": np.full(values.size, channel.unit),
     }
 
 

@@ -137,6 +137,10 @@ def _add_spectra(found: Findings, beats: CleanBeats, options: Options, context: 
         raise ValueError(usual.reason)
     found.summary |= {f"hrv_{column}": getattr(usual, name) for name, column in _SPECTRAL.items()}
     found.summary["hrv_windows"] = usual.windows
+    found.tables["hrv_spectrum"] = {
+        "frequency_hz": usual.spectrum.frequency_hz,
+        "density_ms2_hz": usual.spectrum.density.astype(np.float32),
+    }
     windows = usual.per_window
     if usual.windows < _FEW_WINDOWS * len(windows.onset_s):
         found.notes.append(
@@ -203,6 +207,7 @@ ANALYSIS = Analysis(
                     *_SPECTRAL.values(),
                     *(name for name in _TIME if name != "sdann_ms"),
                 ),
+                "hrv_spectrum": ("frequency_hz", "density_ms2_hz"),
                 "hrv_stages": ("stage", "duration_s", "windows", *_SPECTRAL.values(), *_TIME),
                 "hrv_variants": ("signal", "method", "order", *_SPECTRAL, "windows"),
             },

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from jaxsleep.io import Recording
 
 _WINDOWS = ("onset_s", "statistic", "period_s", "p_value")
+_PERIODOGRAM = ("onset_s", "period_s", "share", "threshold")
 _CLUSTERS = ("onset_s", "duration_s", "period_s", "p_value")
 
 
@@ -50,7 +51,8 @@ def _of_windows(name: str, cycles: Any, alpha: float, notes: list[str]) -> Findi
         summary[f"{name}_period_s"] = np.median(periods)
     else:
         notes = [*notes, "no periodic window, so no period"]
-    return Findings(summary, {f"{name}_windows": table}, notes=notes)
+    periodogram = dict(zip(_PERIODOGRAM, np.broadcast_arrays(*cycles.strongest), strict=True))
+    return Findings(summary, {f"{name}_windows": table, f"{name}_periodogram": periodogram}, notes=notes)
 
 
 def _movement(recording: Recording, options: Options, context: Context) -> Findings:
@@ -95,14 +97,17 @@ ANALYSIS = Analysis(
             needs=("beats",),
             run=_heart,
             columns=_columns("heart", "share", "period_s", "windows"),
-            tables={"periodicity_heart_windows": _WINDOWS},
+            tables={"periodicity_heart_windows": _WINDOWS, "periodicity_heart_periodogram": _PERIODOGRAM},
         ),
         Part(
             "breathing",
             needs=("respiration",),
             run=_breathing,
             columns=_columns("breathing", "share", "period_s", "windows"),
-            tables={"periodicity_breathing_windows": _WINDOWS},
+            tables={
+                "periodicity_breathing_windows": _WINDOWS,
+                "periodicity_breathing_periodogram": _PERIODOGRAM,
+            },
         ),
         Part(
             "movement",

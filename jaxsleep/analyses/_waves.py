@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jaxsleep.analyses import _typical_wave
 from jaxsleep.analyses._analysis import Analysis, Findings, Part, check_known
 from jaxsleep.analyses._context import Context
 from jaxsleep.analyses._electrodes import choose_eyes, microvolts
@@ -145,10 +146,14 @@ def _eeg(recording: Recording, options: Options, context: Context) -> Findings:
         )
     for channel in channels[: options.eeg_channels]:
         try:
-            events, measures = _measure_eeg(microvolts(channel, found.notes), channel, options, context)
+            x = microvolts(channel, found.notes)
+            events, measures = _measure_eeg(x, channel, options, context)
         except ValueError as error:
             found.reasons.append(f"{channel.label!r}: {error}")
             continue
+        if len(events.trough_s) and not found.tables:
+            wave = _typical_wave.typical_wave(x, channel.fs, events)
+            found.tables["waves_typical_wave"] = labelled("channel", channel.label, wave)
         by_epoch = measures.by_epoch()
         if not found.summary:
             share = by_epoch["slow_wave_share"][measures.parts["slow_wave_share"][1] >= EPOCH_S / 2]
@@ -166,7 +171,7 @@ def _eeg(recording: Recording, options: Options, context: Context) -> Findings:
         shapes = {column: getattr(events, name) for name, column in _SLOW_WAVES.items()}
         for rows, table in zip(tables.values(), (shapes, by_epoch, measures.by_stage()), strict=True):
             rows.append(labelled("channel", channel.label, table))
-    found.tables = {name: stacked(rows) for name, rows in tables.items() if rows}
+    found.tables |= {name: stacked(rows) for name, rows in tables.items() if rows}
     if recording.stages is None:
         found.tables.pop("waves_eeg_stages", None)
     return found
@@ -224,6 +229,7 @@ ANALYSIS = Analysis(
             columns=tuple(f"waves_{name}" for name in (*_EEG, "n3_rule_share", "eeg_unusable_share")),
             tables={
                 "waves_slow_waves": ("channel", *_SLOW_WAVES.values()),
+                "waves_typical_wave": ("channel", *_typical_wave.COLUMNS),
                 "waves_eeg_epochs": ("channel", "onset_s", "stage", "usable_s", *_EEG),
                 "waves_eeg_stages": ("channel", "stage", "usable_s", *_EEG),
             },

@@ -12,6 +12,7 @@ import typer
 from jaxsleep.cli._options import Seed
 from jaxsleep.cli._output import progress_bar, show, show_table, tell
 
+_PICTURES = (".png", ".svg", ".pdf")
 _SPLITTING_RUNS = 32
 _MOST_PIECES = 512  # each sends back a table of some megabytes
 _FEWEST_DRAWS_IN_PIECE = 2**15
@@ -56,6 +57,10 @@ def calibrate(
     save: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep the null table in this file.")
     ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the tail beside the closed form: .png, .svg or .pdf."),
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Make the plain draws on this Dask cluster.")
     ] = None,
@@ -75,6 +80,12 @@ def calibrate(
         raise ValueError(f"--save needs a file in a folder that exists, not {save}")
     if save and save.exists() and not any(save.samefile(path) for path in merge or []):
         raise ValueError(f"{save} exists; add to it with --merge {save} and a new --seed, or remove it")
+    if plot and (plot.is_dir() or not plot.parent.is_dir() or plot.suffix.lower() not in _PICTURES):
+        raise ValueError(f"--plot needs a .png, .svg or .pdf file in a folder that exists, not {plot}")
+    if plot and draws < 2 and not merge:
+        raise ValueError("--plot needs at least 2 replicates")
+    if plot and plot.resolve() in [path.resolve() for path in (save, signal, *(merge or [])) if path]:
+        raise ValueError(f"--plot would overwrite {plot}, which another option names")
     key, saved = random_key(seed), [montecarlo.NullTable.load(path) for path in merge or []]
     if saved:
         _merged(
@@ -121,6 +132,11 @@ def calibrate(
         show(json.dumps(result))
     else:
         _show_result(result)
+    if plot:
+        from jaxsleep.figures import null_tail
+
+        figure: Any = null_tail(table, observed=observed, tail=tail).figure
+        figure.savefig(plot, dpi=150)
 
 
 def _draw(

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxsleep.analyses import ANALYSES
+from jaxsleep.analyses import TABLES
 from jaxsleep.cohort._files import DRAFT, locked, remove_drafts, replacing, write_json
 from jaxsleep.cohort._record import Record
 
@@ -126,7 +126,7 @@ class ResultFolder:
             (folder / "record.json").unlink(missing_ok=True)
             if present := {file.name for file in folder.iterdir()}:
                 remove_drafts(folder)
-                for name in present & {f"{name}.csv" for each in ANALYSES.values() for name in each.tables}:
+                for name in present & {f"{name}.csv" for name in TABLES}:
                     (folder / name).unlink(missing_ok=True)
             for name, content in zip(saved.tables, tables, strict=True):
                 with replacing(folder / f"{name}.csv") as draft:
@@ -143,9 +143,8 @@ class ResultFolder:
             content = json.loads((self.path / "records" / id_ / "record.json").read_bytes())
             record = Record(*(content[name] for name in Record._fields))._replace(path=Path(content["path"]))
             saved = Saved(record, *(content[name] for name in Saved._fields[1:]))
-            known = {name for each in ANALYSES.values() for name in each.tables}
             # A power cut can leave a file empty.
-            whole = all(name in known and self.table_file(id_, name).stat().st_size for name in saved.tables)
+            whole = all(name in TABLES and self.table_file(id_, name).stat().st_size for name in saved.tables)
         except (OSError, ValueError, KeyError, TypeError):
             return None
         return saved if whole and record.id == id_ == Path(id_).name and id_ != ".." else None

@@ -122,6 +122,12 @@ def analyse(job: Job, settings: Settings) -> tuple[Record, dict[str, Mapping[str
         found.notes += [f"inputs not in the file: {', '.join(dict.fromkeys(absent))}"] if absent else []
     else:
         found.reasons.append(f"nothing to analyse: needs {_any_of(absent)}; {_CHANNEL_HINT}")
+    if found.summary and (stages := recording.stages) is not None:
+        found.tables["hypnogram"] = {
+            "onset_s": stages.onset_s,
+            "duration_s": stages.duration_s,
+            "stage": stages.label,
+        }
     message = "; ".join([*found.reasons, *recording.notes, *found.notes])
     status: Any = "failed" if not found.summary else "partial" if found.reasons else "ok"
     duration_s = float(recording.duration_s)

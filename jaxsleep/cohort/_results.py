@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxsleep import io
-from jaxsleep.analyses import ANALYSES, check_known
+from jaxsleep.analyses import TABLES, check_known
 from jaxsleep.cohort._folder import FORMAT, FORMAT_VERSION, LISTED_COLUMNS, RECORD_COLUMNS
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ class Results:
 
     def table(self, recording: str, name: str) -> "pd.DataFrame | None":
         """A recording's table, such as "apnea_minutes"; None if it has no such table."""
-        check_known(name, [table for each in ANALYSES.values() for table in each.tables], "table")
+        check_known(name, TABLES, "table")
         file = self._folder(recording) / f"{name}.csv"
         return _read_csv(file) if file.is_file() else None
 

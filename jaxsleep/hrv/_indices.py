@@ -25,6 +25,14 @@ class WindowIndices(NamedTuple):
     vlfn: np.ndarray
 
 
+class Spectrum(NamedTuple):
+    """A one-sided density: its integral over a band is that band's power."""
+
+    frequency_hz: np.ndarray
+    density: np.ndarray
+    reason: Any = ""
+
+
 class SpectralIndices(NamedTuple):
     """Numbers for one night, arrays for several. Powers are in ms² (hp), bpm² (hr) or have no unit (ht)."""
 
@@ -38,14 +46,8 @@ class SpectralIndices(NamedTuple):
     per_window: WindowIndices
     reason: Any
     """Why the indices are NaN; empty if they are not."""
-
-
-class Spectrum(NamedTuple):
-    """A one-sided density: its integral over a band is that band's power."""
-
-    frequency_hz: np.ndarray
-    density: np.ndarray
-    reason: Any = ""
+    spectrum: Spectrum
+    """The density that was integrated, at least up to the top of the bands."""
 
 
 class Estimate(NamedTuple):
@@ -55,7 +57,9 @@ class Estimate(NamedTuple):
 
 
 def no_indices(reason: str) -> SpectralIndices:
-    return SpectralIndices(np.nan, np.nan, np.nan, np.nan, np.nan, 0, WindowIndices(*[_NOTHING] * 7), reason)
+    return SpectralIndices(
+        np.nan, np.nan, np.nan, np.nan, np.nan, 0, WindowIndices(*[_NOTHING] * 7), reason, no_spectrum(reason)
+    )
 
 
 def no_spectrum(reason: str) -> Spectrum:
@@ -107,7 +111,8 @@ def indices(rhythm: Rhythm, found: Estimate, bands: Bands, fs: float) -> Spectra
     duration_s = np.full(len(onset_s), segments.length / fs)
     per_window = WindowIndices(onset_s, duration_s, powers[0], powers[1], powers[2], *ratios)
     vlf, lf, hf, whole = night.tolist()
-    return SpectralIndices(lf / hf, vlf / whole, vlf, lf, hf, used.shape[1], per_window, "")
+    spectrum = Spectrum(found.frequency_hz, found.density.mean(0, dtype=float))
+    return SpectralIndices(lf / hf, vlf / whole, vlf, lf, hf, used.shape[1], per_window, "", spectrum)
 
 
 def on_one_grid(spectra: Spectrum) -> Spectrum:

@@ -28,6 +28,15 @@ _CHUNK = 128  # windows per call, about 9 h
 _band_power = jax.jit(scaled_power, static_argnames="band")
 
 
+class Periodogram(NamedTuple):
+    """One window's whitened periodogram. It is empty, with a NaN onset, if nothing swings in any window."""
+
+    onset_s: float
+    period_s: np.ndarray
+    share: np.ndarray  # of the band's power; the largest is Fisher's T
+    threshold: float  # the T at which p = alpha
+
+
 class Cycles(NamedTuple):
     """The night's result, then one value per window: NaN where a window was left out."""
 
@@ -37,6 +46,7 @@ class Cycles(NamedTuple):
     period_s: np.ndarray  # of the strongest index; NaN too where nothing swings
     p_value: np.ndarray
     exponent: float  # the background's power falls as 1 / frequency^exponent
+    strongest: Periodogram  # of the window with the largest T
     window_s: float = WINDOW_S
 
 
@@ -95,6 +105,7 @@ def _test_night(
 
     statistic, period_s, p_value = np.full((3, len(tested)), np.nan)
     statistic[tested], p_value[tested], exponent = 0, 1, np.nan
+    strongest = Periodogram(np.nan, np.empty(0), np.empty(0), fisher_threshold(alpha, len(indices)))
     if swings.any():
         index, rows = np.array(indices, float), np.flatnonzero(tested)[swings]
         exponent = _fit_exponent(power[swings], index)
@@ -103,8 +114,14 @@ def _test_night(
         period_s[rows] = WINDOW_S / index[whitened.argmax(1)]
         tail = np.vectorize(reference.fisher_sf) if backend == "numpy" else fisher_sf
         p_value[rows] = tail(t, len(index))
+        best = whitened[t.argmax()]
+        strongest = Periodogram(
+            float(STEP_S * rows[t.argmax()]), WINDOW_S / index, best / best.sum(), strongest.threshold
+        )
     share = float(np.mean(p_value[tested] <= alpha))
-    return Cycles(share, STEP_S * np.arange(len(tested), dtype=float), statistic, period_s, p_value, exponent)
+    return Cycles(
+        share, STEP_S * np.arange(len(tested), dtype=float), statistic, period_s, p_value, exponent, strongest
+    )
 
 
 def _check_night(x: np.ndarray, name: str, alpha: float, backend: Backend) -> None:
@@ -159,7 +176,8 @@ def heart_cycles(
     if not mask.any():
         raise ValueError("no interval between the beats is usable")
     night = _test_night(*heart_period(beats, mask), HEART_INDICES, HEART_FLOOR, alpha, backend)
-    return night._replace(onset_s=night.onset_s + beats[0])
+    strongest = night.strongest._replace(onset_s=night.strongest.onset_s + beats[0])
+    return night._replace(onset_s=night.onset_s + beats[0], strongest=strongest)
 
 
 def breathing_cycles(x: ArrayLike, fs: float, *, alpha: float = 0.05, backend: Backend = "jax") -> Cycles:

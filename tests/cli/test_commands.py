@@ -12,7 +12,7 @@ import typer
 
 import jaxsleep
 from jaxsleep import cli, simulate
-from jaxsleep.analyses import ANALYSES
+from jaxsleep.analyses import ANALYSES, TABLES
 from jaxsleep.cli import _comparisons
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -82,7 +82,7 @@ def test_the_manual_lists_exactly_the_columns_that_are_written(demo):
             )
     written = {path.name: list(json.loads(path.read_text())) for path in demo[0].rglob("*.json")}
     written["summary.csv"] = list(read_rows(demo[0] / "summary.csv")[0])
-    tables = {f"{name}.csv": list(c) for each in ANALYSES.values() for name, c in each.tables.items()}
+    tables = {f"{name}.csv": list(c) for name, c in TABLES.items()}
     assert documented == {name: sorted(columns) for name, columns in (written | tables).items()}
     for path in demo[0].glob("records/*/*.csv"):
         assert path.read_text().partition("\n")[0].split(",") == tables[path.name]
