@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsleep.beats._trace import Trace, inside
+from jaxsleep.beats._trace import Trace
 from jaxsleep.dsp.checks import Backend
 from jaxsleep.dsp.parallel import stream
+from jaxsleep.dsp.spans import inside
 from jaxsleep.dsp.staging import staged
 from jaxsleep.reference import beats as reference
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsleep.beats._bank import FAINTEST, LEVEL_CELLS, Candidates
+from jaxsleep.dsp.series import running_median
 
 _SHADOW_S = 0.36
 """How far a beat's P and T waves lie from it."""
@@ -18,15 +19,6 @@ class Chosen(NamedTuple):
     """Strength over the noise floor."""
     crowded: np.ndarray
     """Whether a twin lies within the refractory time, as it does when the heart outruns the rate limit."""
-
-
-def running_median(values: np.ndarray, width: int, every: int = 1) -> np.ndarray:
-    """The centred median of `width` values (odd), mirrored at the ends, and renewed `every` few values."""
-    if not len(values):
-        return values
-    padded = np.pad(values, (width // 2, width // 2 + every), "reflect")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, width)[every // 2 :: every]
-    return np.sort(windows, axis=1)[:, width // 2].repeat(every)[: len(values)]
 
 
 def _strongest_rival(position: np.ndarray, strength: np.ndarray, reach: float) -> np.ndarray:

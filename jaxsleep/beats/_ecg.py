@@ -11,8 +11,9 @@ from jaxsleep.beats._choose import choose
 from jaxsleep.beats._peaks import locate
 from jaxsleep.beats._quality import by_stretch, judge
 from jaxsleep.beats._result import Beats
-from jaxsleep.beats._trace import Trace, inside
+from jaxsleep.beats._trace import Trace
 from jaxsleep.dsp.checks import Backend, check_choice, check_positive, check_signal, is_traced
+from jaxsleep.dsp.spans import inside
 
 _HUMAN_BPM = 250.0
 _LOWEST_FS = 50.0

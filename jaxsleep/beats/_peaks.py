@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from jaxsleep.beats._choose import running_median
 from jaxsleep.beats._trace import Trace
 from jaxsleep.dsp.parallel import stream
+from jaxsleep.dsp.series import running_median
 
 _STEP_S = 0.005
 _SEARCH, _SHAPE = 16, 24

@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from jaxsleep.beats._result import Beats
 from jaxsleep.dsp.checks import Backend, as_float, check_choice, check_positive, check_signal
 from jaxsleep.dsp.parallel import stream
+from jaxsleep.dsp.series import running_quantile
 from jaxsleep.reference import pulse as reference
 
 _CHUNK = 1 << 16
@@ -193,8 +194,7 @@ def _upstrokes(level: np.ndarray, slope: np.ndarray, rate: float) -> tuple[np.nd
 
 
 def _running(values: np.ndarray, quantile: float) -> np.ndarray:
-    windows = sliding_window_view(np.pad(values, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
-    return np.sort(windows, axis=1)[:, round(2 * _NEIGHBOURS * quantile)]
+    return running_quantile(values, 2 * _NEIGHBOURS + 1, quantile)
 
 
 def _likeness(slope: np.ndarray, position: np.ndarray, rate: float) -> np.ndarray:

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxsleep.beats._choose import Chosen, running_median
-from jaxsleep.beats._trace import inside, merge, runs
+from jaxsleep.beats._choose import Chosen
+from jaxsleep.dsp.series import running_median
+from jaxsleep.dsp.spans import inside, merged, runs_of
 
 _NOISE_PROMINENCE = 2.7
 """The median prominence of Gaussian noise, of any colour, stays below this."""
@@ -74,9 +75,9 @@ def judge(chosen: Chosen, likeness: np.ndarray, missing: np.ndarray, duration_s:
         keep &= ~(beside_gap & odd)
 
     dropped = np.r_[False, ~keep, False]
-    spans = runs(silent | dropped[:-1] | dropped[1:])
+    spans = runs_of(silent | dropped[:-1] | dropped[1:])
     bounds[0], bounds[-1] = -_MARGIN_S, duration_s + _MARGIN_S
-    gaps = merge(np.concatenate([bounds[spans] + np.array([[_MARGIN_S, -_MARGIN_S]]), missing]))
+    gaps = merged(np.concatenate([bounds[spans] + np.array([[_MARGIN_S, -_MARGIN_S]]), missing]))
     gaps = gaps[gaps[:, 1] > gaps[:, 0]].clip(0, duration_s)
     quality = alike * np.clip(np.log(prominence / 2) / np.log(5), 0, 1)
     return Verdict(keep, quality, gaps, bool(too_fast.mean() > 0.5))

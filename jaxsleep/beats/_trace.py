@@ -4,27 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import DTypeLike
 
+from jaxsleep.dsp.spans import inside, merged, runs_of
+
 _BLOCK = 1 << 20
-
-
-def runs(mask: np.ndarray) -> np.ndarray:
-    """[n, 2] start and stop of each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
-def merge(spans: np.ndarray, slack: float = 0) -> np.ndarray:
-    """The union of [n, 2] spans, in order. Spans no more than `slack` apart are joined."""
-    if not len(spans):
-        return spans
-    start, stop = spans[np.argsort(spans[:, 0])].T
-    stop = np.maximum.accumulate(stop)
-    apart = start[1:] > stop[:-1] + slack
-    return np.column_stack([start[np.r_[True, apart]], stop[np.r_[apart, True]]])
-
-
-def inside(points: np.ndarray, spans: np.ndarray) -> np.ndarray:
-    """Which points lie in one of the merged spans."""
-    return np.searchsorted(spans.ravel(), points, "right") % 2 == 1
 
 
 def _missing(x: np.ndarray, flat: int) -> np.ndarray:
@@ -34,14 +16,14 @@ def _missing(x: np.ndarray, flat: int) -> np.ndarray:
     for start in range(0, len(x), _BLOCK):
         part = x[start : start + _BLOCK + flat]
         if not (finite := np.isfinite(part)).all():
-            found.append(start + runs(~finite))
+            found.append(start + runs_of(~finite))
         same = part[1:] == part[:-1]
         # A long run fills a whole row. Listing runs is slow, and most blocks have no such row.
         if same[: len(same) // step * step].reshape(-1, step).all(1).any():
-            level = runs(same)
+            level = runs_of(same)
             level[:, 1] += 1
             found.append(start + level[level[:, 1] - level[:, 0] >= flat])
-    return merge(np.concatenate(found))
+    return merged(np.concatenate(found))
 
 
 def _normalised(x: np.ndarray, dtype: DTypeLike) -> tuple[np.ndarray, float]:

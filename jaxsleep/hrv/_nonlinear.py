@@ -9,7 +9,8 @@ from jaxtyping import Array, Float, Int
 from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxsleep.dsp.checks import Backend
-from jaxsleep.hrv._spans import Spans, quotient
+from jaxsleep.dsp.series import quotient
+from jaxsleep.hrv._spans import Spans
 from jaxsleep.reference import hrv_time as reference
 
 SHORT_SCALES = tuple(range(4, 12))

@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-
-def ranks(counts: np.ndarray) -> np.ndarray:
-    """0..count-1 for each count, end to end."""
-    return np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+from jaxsleep.dsp.series import quotient
+from jaxsleep.dsp.spans import ranges
 
 
 class Spans(NamedTuple):
@@ -23,7 +21,7 @@ class Spans(NamedTuple):
         """An interval belongs to the span [start, end) in which it ends."""
         low, high = np.searchsorted(time_s[1:], spans.T)
         sizes = high - low + 1
-        source = np.repeat(low, sizes) + ranks(sizes)
+        source = ranges(low, sizes)
         ms = np.append(np.where(normal, np.diff(time_s) * 1000, np.nan), np.nan)[source]
         ms[sizes.cumsum() - 1] = np.nan
         elapsed = np.append(time_s[1:], np.nan)[source] - np.repeat(spans[:, 0], sizes)
@@ -43,8 +41,3 @@ class Spans(NamedTuple):
         deviation = values - np.repeat(mean[self.group[self.first]], self.lengths + 1)
         deviation[unknown] = 0
         return count, mean, np.sqrt(quotient(self.totals(deviation**2, self.first), count - 1))
-
-
-def quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    """NaN where there is nothing to divide by."""
-    return top / np.where(bottom > 0, bottom, np.nan)

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from jaxsleep.beats import CleanBeats
 from jaxsleep.dsp.checks import Backend, check_choice
+from jaxsleep.dsp.series import quotient
 from jaxsleep.hrv._nights import over_cleaned
 from jaxsleep.hrv._nonlinear import LONG_SCALES, SHORT_SCALES, dfa_exponent, sample_entropy
-from jaxsleep.hrv._spans import Spans, quotient
+from jaxsleep.hrv._spans import Spans
 
 _SEGMENT_S = 300
 _BIN_MS = 1000 / 128
