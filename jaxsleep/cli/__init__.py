@@ -19,6 +19,7 @@ from jaxsleep.cli._fit import fit
 from jaxsleep.cli._info import info
 from jaxsleep.cli._merge import merge
 from jaxsleep.cli._output import tell
+from jaxsleep.cli._report import report
 from jaxsleep.cli._screen import screen
 
 __all__ = ["main"]
@@ -33,7 +34,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, info, screen, merge, evaluate, fit, calibrate, check):
+for _command in (demo, info, screen, merge, report, evaluate, fit, calibrate, check):
     _app.command()(_command)
 
 

@@ -7,6 +7,7 @@ import typer
 
 from jaxsleep.cli._options import Seed
 from jaxsleep.cli._output import show, show_table, tell
+from jaxsleep.cli._report import NoReport, end_with_report
 from jaxsleep.cli._screen import screen_with_progress
 
 
@@ -15,6 +16,7 @@ def demo(
         "jaxsleep-demo"
     ),
     seed: Seed = 0,
+    no_report: NoReport = False,
 ) -> None:
     """Simulate a few nights, screen them, and show what was found.
 
@@ -24,7 +26,9 @@ def demo(
 
     tell(f"simulating nights in {out / 'simulated'}")
     planted = {night.write(out / "simulated"): night.planted for night in simulate.demo_nights(seed)}
-    records = {record.path: record for record in screen_with_progress(list(planted), out, seed=seed).records}
+    result = screen_with_progress(list(planted), out, seed=seed, report=not no_report)
+    records = {record.path: record for record in result.records}
+    report = end_with_report(out, wanted=not no_report)
 
     rows = [("night", "what", "planted", "found", "column")]
     for path, truths in planted.items():
@@ -35,6 +39,8 @@ def demo(
     show_table(rows)
     show()
     show(f"Results are in {out / 'summary.csv'}, and each night's tables in {out / 'records'}.")
+    if report:
+        show(f"To see the nights, open {report} in a browser.")
     show("For your own recordings: jaxsleep screen FOLDER --out DIR")
     raise typer.Exit(0 if all(record.status == "ok" for record in records.values()) else 1)
 

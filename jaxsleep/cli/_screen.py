@@ -9,6 +9,7 @@ import typer
 
 from jaxsleep.cli._options import Channels, HypnogramFormat, Rate, Scoring, parse_channels
 from jaxsleep.cli._output import progress_bar, show, tell
+from jaxsleep.cli._report import NoReport, end_with_report
 
 if TYPE_CHECKING:
     from jaxsleep.cohort import Record, Screening
@@ -57,9 +58,9 @@ def screen(
     backend: Annotated[
         str | None, typer.Option(metavar="jax|numpy", help="numpy runs the plain, slow reference.")
     ] = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.")] = False,
+    no_report: NoReport = False,
 ) -> None:
-    """Analyse recordings, and write one table for them all."""
+    """Analyse recordings, and write one table and one report for them all."""
     names = [name for listed in only for name in listed.lower().replace(",", " ").split()] if only else None
     flags = {
         "paths": paths or None,
@@ -89,6 +90,7 @@ def screen(
     _tell_skipped(result.skipped)
     if result.reused:
         tell(f"{result.reused} of {len(result.records)} recordings were done already")
+    end_with_report(Path(call["out"]), wanted=call.get("report", True))
     status = show_counts(result, Path(call["out"]))
     if result.records and all(record.duration_s is None for record in result.records):
         raise ValueError("no recording could be read")

@@ -20,6 +20,7 @@ FORMAT = "jaxsleep-results"
 FORMAT_VERSION = 1
 RECORD_COLUMNS = ("recording", "status", "message", "duration_s")
 LISTED_COLUMNS = ("person", "label")
+REPORT = "report.html"
 _OUR_NAMES = ("run.json", "summary.csv", "records")
 _BOOKKEEPING = ".jaxsleep"
 
@@ -51,7 +52,7 @@ class ResultFolder:
 
     @functools.cached_property
     def _own_paths(self) -> tuple[str, ...]:
-        return tuple(f"{self.path.resolve() / name}{os.sep}" for name in (*_OUR_NAMES, _BOOKKEEPING))
+        return tuple(f"{self.path.resolve() / name}{os.sep}" for name in (*_OUR_NAMES, REPORT, _BOOKKEEPING))
 
     def holds(self, path: Path) -> bool:
         """Whether `path` is one of the results, which a run over the folder around it must not screen."""

@@ -54,6 +54,8 @@ def screen(
     this process, as is the default for one recording or `workers=1`. `shard="2/8"` takes the second eighth of
     the cohort, for `merge`. `progress(record, done, total)` is called as each computed recording ends.
 
+    `report` only notes in run.json whether one was wanted: `report.write(out)` writes it.
+
     A recording that cannot be read or analysed becomes a `failed` row. A wrong call raises ValueError before
     anything is written.
     """

@@ -14,8 +14,10 @@ import jaxsleep
 from jaxsleep import cli, simulate
 from jaxsleep.analyses import ANALYSES, TABLES
 from jaxsleep.cli import _comparisons
+from tests.report import conftest as in_browser
 
 DOCS = Path(__file__).parents[2] / "docs"
+browser, open_page = in_browser.browser, in_browser.open_page
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -67,6 +69,30 @@ def test_demo_finds_what_it_planted(demo):
             assert abs(found - planted.value) <= slack, (night.name, planted)
             shown = re.search(rf"{night.name} .* (\S+) +{planted.column}\n", printed)[1]
             assert float(shown) == pytest.approx(found, rel=5e-3)
+
+
+def test_the_demo_s_report_sorts_filters_and_opens_every_night(demo, open_page):
+    def names():
+        return page.locator("#table tbody th").all_inner_texts()
+
+    page, rows = open_page(demo[0] / "report.html"), read_rows(demo[0] / "summary.csv")
+    assert names() == [row["recording"] for row in rows]
+    assert page.inner_text("body").count("research tool") == 1
+    page.click("#table [data-column=hrv_lf_hf]")
+    rising = sorted(rows, key=lambda row: float(row["hrv_lf_hf"] or "inf"))
+    assert names() == [row["recording"] for row in rising]
+    for row in rows:
+        page.fill("#search", row["recording"])
+        assert names() == [row["recording"]]
+        page.click("#table tbody a")
+        assert page.inner_text("#night h1") == row["recording"]
+        assert page.locator("#night .note").count() == 0
+        assert page.locator("#night .values tr").count() == sum(map(bool, list(row.values())[4:]))
+        widths = page.evaluate(
+            "Promise.all([...document.images].map(i => i.decode().then(() => i.naturalWidth)))"
+        )
+        assert len(widths) >= 2 and all(widths)
+        page.go_back()
 
 
 def test_compiled_kernels_are_kept_in_the_cache_folder(demo):
