@@ -119,7 +119,8 @@ def _require_enough(count: int, which: str) -> None:
 
 
 def _find_cycles(x: np.ndarray, fs: float, kind: Kind, backend: Backend) -> np.ndarray:
-    known = x[np.isfinite(x)]
+    finite = np.isfinite(x)
+    known = x if finite.all() else x[finite]
     if not len(known) or known.min() == known.max():
         raise ValueError("x is constant or NaN throughout, so it has no cycles")
     if kind == "respiration":

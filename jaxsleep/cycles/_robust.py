@@ -78,14 +78,25 @@ def _shift(points: Array, shift: Array) -> Array:
     return moved
 
 
-@jax.jit
 def block_scores(
     samples: Float[Array, "... cycles samples"],
     weights: Float[Array, "samples points"],
     timely: Bool[Array, "... cycles"],
 ) -> tuple[Float[Array, "... cycles"], Array]:
     """Each cycle's error over the block's usual error, and its shift in points. A NaN cycle scores NaN."""
-    points = _einsum("...n,nq->...q", samples, weights)
+    # Two programs, so that only the small one is compiled again for cycles of another length.
+    return _scores(_smooth(samples, weights), timely)
+
+
+@jax.jit
+def _smooth(samples: Array, weights: Array) -> Array:
+    """Samples without any weight are padding, and may hold anything."""
+    used = jnp.broadcast_to(weights.any(-1), samples.shape)
+    return _einsum("...n,nq->...q", jnp.where(used, samples - samples[..., :1], 0), weights)
+
+
+@jax.jit
+def _scores(points: Array, timely: Array) -> tuple[Array, Array]:
     finite = jnp.isfinite(points[..., 0])  # the product spreads a NaN to every point
     points = jnp.where(finite[..., None], points, 0)
     detrend = partial(_einsum, "pr,...p->...r", _DETREND.astype(points.dtype))
@@ -127,15 +138,18 @@ def robust_scores(
     timely = on_time(beats)
     dtype = np.float64 if x.dtype == np.float64 and jax.config.read("jax_enable_x64") else np.float32
     padded = np.pad(weights / window.spread, [(0, -length % 64), (0, 0)]).astype(dtype)
+    if len(x) < len(padded):
+        x = np.pad(x, (0, len(padded)), "edge")
 
     def engine(rows: np.ndarray) -> tuple[np.ndarray, ...]:
         used = np.s_[: len(rows), : rows.shape[1]]
-        cycles = cut(x, beats[rows] + first, length)
-        samples = np.zeros((_BLOCKS_A_CALL, BLOCK, len(padded)), dtype)
-        with np.errstate(invalid="ignore"):  # an offset would use up float32's digits
-            np.subtract(cycles, cycles[..., :1], out=samples[used][..., :length], casting="same_kind")
-        flags = np.zeros(samples.shape[:2], bool)
-        flags[used] = timely[rows]
+        samples, flags = cut(x, beats[rows] + first, len(padded)), timely[rows]
+        if samples.dtype != dtype:
+            with np.errstate(invalid="ignore"):  # an offset would use up float32's digits
+                samples = np.subtract(samples, samples[..., :1], out=np.empty(samples.shape, dtype))
+        if rows.shape != (_BLOCKS_A_CALL, BLOCK):
+            room = [(0, _BLOCKS_A_CALL - len(rows)), (0, BLOCK - rows.shape[1])]
+            samples, flags = np.pad(samples, [*room, (0, 0)]), np.pad(flags, room)
         return tuple(np.asarray(each)[used] for each in block_scores(samples, padded, flags))
 
     def twin(rows: np.ndarray) -> tuple[np.ndarray, ...]:

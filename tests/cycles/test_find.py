@@ -93,10 +93,10 @@ def test_bad_input_is_named(x, beats, cause):
 
 def test_one_program_serves_every_length_and_lowers_for_cuda(assert_lowers_for_cuda):
     cycles.find_distorted(ECG, FS, BEATS)
-    programs = _robust.block_scores._cache_size()
+    programs = _robust._smooth._cache_size() + _robust._scores._cache_size()
     for count in (20, 129, 257):
         cycles.find_distorted(ECG, FS, BEATS[:count])
-    assert _robust.block_scores._cache_size() == programs
+    assert _robust._smooth._cache_size() + _robust._scores._cache_size() == programs
     assert_lowers_for_cuda(_robust.block_scores, np.ones((9, 64)), np.ones((64, 54)), np.ones(9, bool))
 
 
