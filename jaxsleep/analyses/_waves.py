@@ -109,11 +109,11 @@ def _measure_eeg(
     x: np.ndarray, channel: Channel, options: Options, context: Context
 ) -> tuple[Any, _Measures]:
     from jaxsleep import waves
-    from jaxsleep.waves._slow import MARGIN_S
+    from jaxsleep.waves._slow import MARGIN_S, by_preset
 
     fs, backend, epochs = channel.fs, context.backend, Epochs.of(context.recording, channel.duration_s)
-    aasm = waves.slow_waves(x, fs, preset="aasm", backend=backend)
-    events = aasm if options.preset == "aasm" else waves.slow_waves(x, fs, backend=backend)
+    found = by_preset(x, fs, ("aasm", options.preset), backend)
+    aasm, events = found["aasm"], found[options.preset]
     usable_s, searched_s = _usable_s(epochs, events.unusable), _searched_s(epochs, events.unusable, MARGIN_S)
     bands = {name: band for name, band in waves.BANDS.items() if band[1] <= fs / 2}
     max_hz = max(high for _, high in bands.values())

@@ -102,6 +102,13 @@ def _bins(max_hz: float, fs: float, segment_s: float) -> int:
     return 1 + min(int(count_before(max_hz * segment_s)), int((fs / 2 + _SLACK_HZ) * segment_s))
 
 
+def up_to(segments: Segments, max_hz: float) -> Segments:
+    """Only the bins that `short_time_dft` would give for `max_hz`."""
+    bins = max(_bins(max_hz, segments.fs, segments.segment_s), 2)
+    parts = segments.real[..., :bins], segments.imag[..., :bins]
+    return eqx.tree_at(lambda each: (each.real, each.imag), segments, parts)
+
+
 @functools.lru_cache(maxsize=16)
 def _tables(per_segment: float, bins: int, dtype: np.dtype) -> tuple[np.ndarray, ...]:
     """The DFT of one hop, and the Hann window and the removal of the mean as they act on the bins."""

@@ -1,5 +1,6 @@
 """Slow waves of sleep EEG."""
 
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,11 +11,13 @@ from jaxsleep.dsp.spans import overlaps
 from jaxsleep.waves._criteria import between, check_range, check_within
 from jaxsleep.waves._curves import curves
 from jaxsleep.waves._landmarks import half_waves
-from jaxsleep.waves._segments import Segments, check_band, short_time_dft
+from jaxsleep.waves._segments import Segments, check_band, short_time_dft, up_to
 from jaxsleep.waves._usable import bridged, check_microvolts, unusable_spans
 
 Range = tuple[float, float]
 MARGIN_S = 1.0
+_TRANSITION_HZ = 0.2
+_SEGMENT_S = 8.0
 
 _PRESETS: dict[str, tuple[Range, dict[str, Range]]] = {
     "yasa": (
@@ -98,8 +101,8 @@ def slow_waves(
     negative_uv: Range | None = None,
     positive_uv: Range | None = None,
     peak_to_peak: Range | None = None,
-    transition_hz: float = 0.2,
-    segment_s: float = 8.0,
+    transition_hz: float = _TRANSITION_HZ,
+    segment_s: float = _SEGMENT_S,
     margin_s: float = MARGIN_S,
     backend: Backend = "jax",
 ) -> SlowWaves:
@@ -137,14 +140,43 @@ def slow_waves(
         )
     check_microvolts(signal, fs, "eeg_uv")
 
-    corners = [low - transition_hz, low, high, high + transition_hz]
-    max_hz = min(corners[-1], fs / 2)
+    criteria = [((low, high), limits)]
+    tables = [  # one channel at a time, which bounds the memory
+        _in_channel(row, fs, channel, criteria, transition_hz, segment_s, margin_s, backend)[0]
+        for channel, row in enumerate(rows)
+    ]
+    return SlowWaves(*map(np.concatenate, zip(*tables, strict=True)))
+
+
+def by_preset(
+    eeg_uv: np.ndarray, fs: float, presets: Iterable[str], backend: Backend
+) -> dict[str, SlowWaves]:
+    """`slow_waves` of one channel for several presets, from one transform."""
+    signal = check_signal(eeg_uv, "eeg_uv", allow_nan=True)
+    criteria = {name: (check_band(_PRESETS[name][0], fs), _PRESETS[name][1]) for name in presets}
+    check_microvolts(signal, fs, "eeg_uv")
+    found = _in_channel(signal, fs, 0, [*criteria.values()], _TRANSITION_HZ, _SEGMENT_S, MARGIN_S, backend)
+    return dict(zip(criteria, found, strict=True))
+
+
+def _in_channel(
+    x: np.ndarray,
+    fs: float,
+    channel: int,
+    criteria: list[tuple[Range, dict[str, Range]]],
+    transition_hz: float,
+    segment_s: float,
+    margin_s: float,
+    backend: Backend,
+) -> list[SlowWaves]:
+    """The waves that meet each band and its limits."""
+    spans = unusable_spans(x, fs)
+    max_hz = min(max(high for (_, high), _ in criteria) + transition_hz, fs / 2)
+    widest = short_time_dft(bridged(x, fs, spans), fs, segment_s=segment_s, max_hz=max_hz, backend=backend)
     tables = []
-    for channel, row in enumerate(rows):  # one at a time, which bounds the memory
-        spans = unusable_spans(row, fs)
-        segments = short_time_dft(
-            bridged(row, fs, spans), fs, segment_s=segment_s, max_hz=max_hz, backend=backend
-        )
+    for (low, high), limits in criteria:
+        corners = [low - transition_hz, low, high, high + transition_hz]
+        segments = up_to(widest, corners[-1])
         gain = np.interp(segments.frequency_hz, corners, [0, 1, 1, 0])
         gain[0] = 0  # an offset is no part of a wave, however low the band starts
         found = _select(segments, gain, limits, spans + np.array([[-margin_s, margin_s]]))
@@ -154,4 +186,4 @@ def slow_waves(
                 **found, channel=channels, unusable=spans, unusable_channel=np.full(len(spans), channel)
             )
         )
-    return SlowWaves(*map(np.concatenate, zip(*tables, strict=True)))
+    return tables

@@ -3,6 +3,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from jaxsleep import simulate, waves
+from jaxsleep.waves._slow import by_preset
 
 FS = 100
 
@@ -161,3 +162,13 @@ def test_real_slow_waves_are_densest_in_deep_sleep(data):
     counts = np.bincount((found.trough_s // 5).astype(int), minlength=len(stages))
     assert len(found.trough_s) == pytest.approx(280, rel=0.05)  # YASA's count
     assert max(set(stages), key=lambda stage: counts[stages == stage].mean()) == 1
+
+
+def test_presets_that_share_a_transform_find_what_each_finds_alone():
+    x = simulate.eeg(120, 100).signal
+    x[3000:3300] = np.nan
+    for preset, shared in by_preset(x, 100.0, ("aasm", "yasa"), "jax").items():
+        alone = waves.slow_waves(x, 100, preset=preset)
+        assert len(alone.onset_s) > 3
+        for found, expected in zip(shared, alone, strict=True):
+            np.testing.assert_allclose(found, expected, rtol=1e-4)
