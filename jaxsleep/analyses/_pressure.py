@@ -107,6 +107,7 @@ def _run(recording: Recording, options: Options, context: Context) -> Findings:
 
 def _segments(series: np.ndarray, time_s: np.ndarray, options: Options, context: Context) -> Findings:
     from jaxsleep import pressure
+    from jaxsleep.pressure._significance import against_null
 
     features = pressure.features(series, min_length=options.min_length, backend=context.backend)
     first, stop = features.boundaries[:-1], features.boundaries[1:]
@@ -125,8 +126,9 @@ def _segments(series: np.ndarray, time_s: np.ndarray, options: Options, context:
         return found
     found.tables["pressure_spectrum"] = {"frequency": features.frequency, "density": features.spectrum}
     try:
-        test = pressure.s_star_test(
+        test = against_null(
             series,
+            features,
             key=context.key("pressure"),
             replicates=options.replicates,
             min_length=options.min_length,

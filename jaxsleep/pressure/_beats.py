@@ -35,7 +35,8 @@ def per_beat(
     >>> bool(found.replaced[abs(found.time_s - 61.5) < 1].all()), len(found.gaps)
     (True, 0)
     """
-    wave = np.asarray(check_signal(np.asarray(x), allow_nan=True), float)
+    wave = check_signal(np.asarray(x), allow_nan=True)
+    wave = wave if wave.dtype == np.float32 and backend == "jax" else np.asarray(wave, float)
     if wave.ndim != 1:
         raise ValueError(f"x must be one signal, not an array of shape {wave.shape}")
     check_positive(max_fill_s, "max_fill_s")
@@ -72,7 +73,7 @@ def pulse_values(x: np.ndarray, upstroke: np.ndarray, peak: np.ndarray) -> np.nd
     spans = np.r_[np.c_[upstroke[:-1], stop].ravel(), upstroke[-1]]
     systolic = np.maximum.reduceat(x[: peak[-1] + 1], spans)[::2]
     diastolic = np.minimum.reduceat(x, peak)[:-1]
-    mean = np.add.reduceat(x, upstroke)[:-1] / np.diff(upstroke)
+    mean = np.add.reduceat(x, upstroke, dtype=float)[:-1] / np.diff(upstroke)
     return np.array([systolic, np.r_[np.nan, diastolic], np.r_[mean, np.nan]])
 
 

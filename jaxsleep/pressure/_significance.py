@@ -10,10 +10,11 @@ from jaxsleep.dsp.checks import Backend, check_count
 from jaxsleep.montecarlo._inference import from_counts, less_rounding
 from jaxsleep.montecarlo._random import seed_of
 from jaxsleep.pressure._background import draw, fit_background
-from jaxsleep.pressure._features import check_series, features
+from jaxsleep.pressure._features import Features, check_series, features
 from jaxsleep.pressure._segment import segment
 
 _BEATS_PER_BATCH = 2**19
+_STOP_AFTER = 3
 
 
 class SStarTest(NamedTuple):
@@ -34,7 +35,7 @@ def s_star_test(
     *,
     key: PRNGKeyArray,
     replicates: int = 24,
-    stop_after: int = 3,
+    stop_after: int = _STOP_AFTER,
     backend: Backend = "jax",
     **segmentation: Any,
 ) -> SStarTest:
@@ -55,6 +56,19 @@ def s_star_test(
         raise ValueError("the test segments the series and its draws alike, so it takes no boundaries")
     values = check_series(x)
     observed = features(values, backend=backend, **segmentation)
+    return against_null(values, observed, key, replicates, stop_after, backend, **segmentation)
+
+
+def against_null(
+    values: np.ndarray,
+    observed: Features,
+    key: PRNGKeyArray,
+    replicates: int,
+    stop_after: int = _STOP_AFTER,
+    backend: Backend = "jax",
+    **segmentation: Any,
+) -> SStarTest:
+    """`s_star_test` for checked values whose features are known."""
     if observed.reason:
         raise ValueError(f"S* cannot be tested: {observed.reason}")
     background, bar = fit_background(values, observed.boundaries, backend), less_rounding(observed.s_star)
