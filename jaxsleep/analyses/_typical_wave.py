@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 COLUMNS = ("trough_s", "lag_s", "eeg_uv", "value_uv", "velocity_uv_s", "acceleration_uv_s2")
-_BAND_HZ = (0.25, 4.0)
+_BAND_HZ = (0.25, 2.0)  # any wider, and the background rules the acceleration
 _SEGMENT_S = 4.0
 _SHOWN_S = 2.0  # on either side of the trough
 _MOST_HZ = 100

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 BLUE, SKY, GREEN, ORANGE, RED = "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00"
 INK, GREY, PALE = "#222222", "#8C8C8C", "#DDDDDD"
 HOUR_S = 3600
-CLOCK = "Time from the start of the recording (h)"
+LONG_S = 2 * HOUR_S
 
 
 def blank_figure(width: float, height: float, left: float = 0.9, top: float = 0.4) -> Figure:
@@ -32,6 +32,12 @@ def axes(ax: Axes | None, height: float = 3.4) -> Axes:
         ax = blank_figure(6.4, height).add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def clock(duration_s: float) -> tuple[int, str]:
+    """The seconds in the unit that suits a recording's time axis, and that axis' label."""
+    unit_s, name = (HOUR_S, "h") if duration_s >= LONG_S else (60, "min")
+    return unit_s, f"Time from the start of the recording ({name})"
 
 
 def legend(ax: Axes) -> None:

@@ -9,9 +9,7 @@ import numpy as np
 
 from jaxsleep.figures._canvas import (
     BLUE,
-    CLOCK,
     GREEN,
-    HOUR_S,
     INK,
     ORANGE,
     PALE,
@@ -23,6 +21,7 @@ from jaxsleep.figures._canvas import (
     legend,
     spans,
 )
+from jaxsleep.figures._stored import Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +30,6 @@ if TYPE_CHECKING:
 _STAGES = ("N3", "N2", "N1", "R", "W")
 _WINDOW_S, _STEP_S = 512, 256
 _EPOCH_S = 30
-_LONG_S = 2 * HOUR_S
 _EYES = (
     ("rapid_eye_movements", "Rapid", RED, "-"),
     ("slow_eye_movements", "Slow", BLUE, "--"),
@@ -39,42 +37,13 @@ _EYES = (
 )
 
 
-class Stored:
-    """One recording of a result folder. Each table is read once, and a missing one is None."""
-
-    def __init__(self, results: Any, recording: str) -> None:
-        self.row = results.summary[results.summary["recording"] == recording]
-        if not len(self.row):
-            raise ValueError(f"the results hold no recording {recording!r}")
-        self._results, self._recording = results, recording
-        self._tables: dict[str, Any] = {}
-
-    def __getitem__(self, name: str) -> Any:
-        if name not in self._tables:
-            self._tables[name] = self._results.table(self._recording, name)
-        return self._tables[name]
-
-    def has(self, name: str) -> bool:
-        return self[name] is not None and len(self[name]) > 0
-
-    def value(self, column: str) -> float:
-        return float(self.row[column].iloc[0]) if column in self.row else np.nan
-
-    def option(self, analysis: str, name: str) -> Any:
-        return self._results.run["analyses"][analysis][name]
-
-    @property
-    def long(self) -> bool:
-        return self.value("duration_s") >= _LONG_S
-
-
 def _hypnogram(ax: Axes, stored: Stored) -> None:
     table = stored["hypnogram"]
     level = np.array([_STAGES.index(stage) if stage in _STAGES else np.nan for stage in table["stage"]])
     x, y = spans(table["onset_s"].to_numpy(), table["duration_s"].to_numpy(), level)
-    ax.plot(x / HOUR_S, y, color=INK, linewidth=1)
+    ax.plot(x / stored.unit_s, y, color=INK, linewidth=1)
     ax.plot(
-        x / HOUR_S,
+        x / stored.unit_s,
         np.where(y == _STAGES.index("R"), y, np.nan),
         color=RED,
         linewidth=3,
@@ -88,7 +57,11 @@ def _quality(ax: Axes, stored: Stored) -> None:
     onset_s, quality = (stored["hrv_quality"][name].to_numpy() for name in ("onset_s", "quality"))
     edges_s = np.append(onset_s, stored.value("duration_s"))
     ax.plot(
-        edges_s / HOUR_S, np.append(quality, quality[-1]), drawstyle="steps-post", color=GREEN, linewidth=1
+        edges_s / stored.unit_s,
+        np.append(quality, quality[-1]),
+        drawstyle="steps-post",
+        color=GREEN,
+        linewidth=1,
     )
     ax.set(ylim=(-0.05, 1.08), yticks=(0, 1))
 
@@ -108,11 +81,9 @@ def _heart_rate(ax: Axes, stored: Stored) -> None:
     )
     step_s = 60 if stored.long else 10
     middle_s, short, mean, long = binned(time_s[1:][kept], interval_s[kept], step_s)
-    hours = middle_s / HOUR_S
-    ax.fill_between(
-        hours, 60 / long, 60 / short, color=SKY, alpha=0.5, linewidth=0, label=f"Range in {step_s} s"
-    )
-    ax.plot(hours, 60 / mean, color=BLUE, linewidth=1, label="Mean")
+    x = middle_s / stored.unit_s
+    ax.fill_between(x, 60 / long, 60 / short, color=SKY, alpha=0.5, linewidth=0, label=f"Range in {step_s} s")
+    ax.plot(x, 60 / mean, color=BLUE, linewidth=1, label="Mean")
     legend(ax)
 
 
@@ -121,20 +92,30 @@ def _apnea(ax: Axes, stored: Stored) -> None:
     onset_s, probability = table["onset_s"].to_numpy(), table["probability"].to_numpy(float)
     x, y = spans(onset_s, 60, probability)
     flagged = np.repeat(table["apnea"].to_numpy() == 1, 3)
-    ax.fill_between(x / HOUR_S, 0, y, where=flagged, color=ORANGE, linewidth=0, label="Counted as apnea")
-    ax.plot(x / HOUR_S, y, color=INK, linewidth=0.6)
-    _bars(ax, onset_s[np.isnan(probability)], 60, (0, 1), PALE, "Not scored")
+    ax.fill_between(
+        x / stored.unit_s, 0, y, where=flagged, color=ORANGE, linewidth=0, label="Counted as apnea"
+    )
+    ax.plot(x / stored.unit_s, y, color=INK, linewidth=0.6)
+    _bars(ax, stored, onset_s[np.isnan(probability)], 60, (0, 1), PALE, "Not scored")
     ax.set(ylim=(-0.03, 1.03), yticks=(0, 0.5, 1))
     legend(ax)
 
 
 def _bars(
-    ax: Axes, onset_s: np.ndarray, length_s: Any, rows: tuple[float, float], colour: str, label: str
+    ax: Axes,
+    stored: Stored,
+    onset_s: np.ndarray,
+    length_s: Any,
+    rows: tuple[float, float],
+    colour: str,
+    label: str,
 ) -> None:
     if len(onset_s):
         x, y = spans(onset_s, length_s, rows[1])
         fresh = label not in ax.get_legend_handles_labels()[1]
-        ax.fill_between(x / HOUR_S, rows[0], y, color=colour, linewidth=0.3, label=label if fresh else None)
+        ax.fill_between(
+            x / stored.unit_s, rows[0], y, color=colour, linewidth=0.3, label=label if fresh else None
+        )
 
 
 def _periodic(ax: Axes, stored: Stored) -> None:
@@ -148,12 +129,12 @@ def _periodic(ax: Axes, stored: Stored) -> None:
                 table["onset_s"].to_numpy() + (_WINDOW_S - _STEP_S) / 2,
                 table["p_value"].to_numpy(float),
             )
-            _bars(ax, onset_s[p <= alpha], _STEP_S, rows, BLUE, found)
-            _bars(ax, onset_s[np.isnan(p)], _STEP_S, rows, PALE, "Not tested")
+            _bars(ax, stored, onset_s[p <= alpha], _STEP_S, rows, BLUE, found)
+            _bars(ax, stored, onset_s[np.isnan(p)], _STEP_S, rows, PALE, "Not tested")
             names.append(name.capitalize())
     if (table := stored["periodicity_clusters"]) is not None:
         rows = (len(names) - 0.35, len(names) + 0.35)
-        _bars(ax, table["onset_s"].to_numpy(), table["duration_s"].to_numpy(), rows, BLUE, found)
+        _bars(ax, stored, table["onset_s"].to_numpy(), table["duration_s"].to_numpy(), rows, BLUE, found)
         names.append("Movement")
     ax.set_yticks(range(len(names)), names)
     ax.set_ylim(len(names) - 0.5, -0.5)
@@ -172,7 +153,7 @@ def _density(table: Any, column: str, stored: Stored) -> tuple[np.ndarray, np.nd
     total = np.bincount(step, weight)
     pooled = np.bincount(step, np.nan_to_num(rate) * weight) / np.where(total > 0, total, np.nan)
     x, y = spans(np.arange(len(pooled)) * step_s, step_s, pooled)
-    return x / HOUR_S, y
+    return x / stored.unit_s, y
 
 
 def _slow_waves(ax: Axes, stored: Stored) -> None:
@@ -228,15 +209,7 @@ def overview(stored: Stored) -> Figure:
         if key := ax.get_legend():
             key.set_loc("lower right")
             key.set_bbox_to_anchor((1, 1))
-    hours = stored.value("duration_s") / HOUR_S
-    panels[-1].set(xlabel=CLOCK, xlim=(0, hours))
-    if not stored.long:
-        from matplotlib.ticker import MaxNLocator
-
-        minutes = np.asarray(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, 60 * hours))
-        minutes = minutes[minutes <= 60 * hours]
-        panels[-1].set_xticks(minutes / 60, [f"{each:g}" for each in minutes])
-        panels[-1].set_xlabel(CLOCK.replace("(h)", "(min)"))
+    panels[-1].set(xlabel=stored.clock_label, xlim=(0, stored.value("duration_s") / stored.unit_s))
     return figure
 
 

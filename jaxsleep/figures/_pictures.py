@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxsleep.figures._night import Stored, overview, rows
+from jaxsleep.figures._night import overview, rows
 from jaxsleep.figures._pressure import pressure, s_star_diagram
 from jaxsleep.figures._shapes import cycles, wave
 from jaxsleep.figures._spectra import hrv_spectrum, periodogram
+from jaxsleep.figures._stored import Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +49,7 @@ def _own_pictures(stored: Stored) -> Iterator[tuple[str, str, str, Axes]]:
         table = stored["waves_typical_wave"]
         caption = (
             f"The slow wave of median size in {table['channel'].iloc[0]}, at minute "
-            f"{table['trough_s'].iloc[0] / 60:.0f}, filtered to 0.25 to 4 Hz. The velocity crosses zero at each "
+            f"{table['trough_s'].iloc[0] / 60:.0f}, filtered to 0.25 to 2 Hz. The velocity crosses zero at each "
             "trough and peak, and the acceleration shows how sharp they are."
         )
         yield "waves", "A typical slow wave", caption, wave(table)

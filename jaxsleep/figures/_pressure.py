@@ -8,14 +8,13 @@ import numpy as np
 
 from jaxsleep.figures._canvas import (
     BLUE,
-    CLOCK,
     GREY,
-    HOUR_S,
     INK,
     RED,
     SKY,
     axes,
     binned,
+    clock,
     is_table,
     legend,
     read,
@@ -47,16 +46,17 @@ def pressure(result: Any, ax: Axes | None = None, *, segments: Any = None, serie
     if is_table(result):
         column, scale = ("interval_s", 1000) if series == "interval" else (f"{series}_mmhg", 1)
         time_s, values = read(result, wanted, "time_s", column)
-        x, values, clock = time_s / HOUR_S, values * scale, CLOCK
+        unit_s, xlabel = clock(time_s.max(initial=0))
+        x, values = time_s / unit_s, values * scale
         if segments is not None:
             onset_s, duration_s, means = read(
                 segments, "the table pressure_segments", "onset_s", "duration_s", "mean"
             )
-            steps = spans(onset_s / HOUR_S, duration_s / HOUR_S, means)
+            steps = spans(onset_s / unit_s, duration_s / unit_s, means)
     else:
         edges, means, residual = read(result, wanted, "boundaries", "segment_means", "residual")
         values = residual + means.repeat(np.diff(edges))
-        x, clock, steps = np.arange(len(values)), "Beat (number)", spans(edges[:-1], np.diff(edges), means)
+        x, xlabel, steps = np.arange(len(values)), "Beat (number)", spans(edges[:-1], np.diff(edges), means)
     if np.isfinite(values).sum() < 2:
         raise ValueError(f"there is no {series} series to draw")
     ax = axes(ax)
@@ -68,7 +68,7 @@ def pressure(result: Any, ax: Axes | None = None, *, segments: Any = None, serie
     if steps is not None:
         ax.plot(*steps, color=INK, linewidth=1.2, label=f"Segment means ({len(means)})")
     name = "Interval (ms)" if series == "interval" else f"{series.capitalize()} pressure (mmHg)"
-    ax.set(xlabel=clock, ylabel=name, xlim=(x[0], x[-1]))
+    ax.set(xlabel=xlabel, ylabel=name, xlim=(x[0], x[-1]))
     legend(ax)
     return ax
 

@@ -88,11 +88,12 @@ def null_tail(
     """The simulated tail P(T ≥ t) of a `montecarlo.NullTable`, beside the closed form for white noise.
 
     Only Fisher's T and the r-th largest share have a closed form. `observed` is marked by a line, and with
-    `tail`, such as the result of `montecarlo.rare_tail`, by its p-value and interval.
+    `tail`, such as the result of `montecarlo.rare_tail`, by its p-value and interval, or a triangle at its
+    upper bound if no draw reached it.
 
     >>> import jax
     >>> from jaxsleep import montecarlo
-    >>> table = montecarlo.null_table(jax.random.key(0), length=64, replicates=1000)
+    >>> table = montecarlo.null_table(jax.random.key(0), montecarlo.Gaussian(), length=64, replicates=1000)
     >>> [line.get_label() for line in null_tail(table).lines]
     ['Simulated, 1,000 draws', 'Closed form, white noise']
     """
@@ -114,7 +115,10 @@ def null_tail(
         ax.plot(*closed, color=RED, linestyle="--", label="Closed form, white noise")
     if observed is not None:
         ax.axvline(observed, color=INK, linestyle=":", label=f"Observed, {observed:.3g}")
-        if tail is not None and (p := float(tail.p_value)) > 0:
+        if tail is not None and tail.p_low == 0:  # nothing reached it, so there is only a bound
+            ax.plot(observed, float(tail.p_high), "v", color=INK)
+            lowest = min(lowest, float(tail.p_high) / 10)
+        elif tail is not None and (p := float(tail.p_value)) > 0:
             error = np.abs([[p - float(tail.p_low)], [float(tail.p_high) - p]])
             ax.errorbar([observed], [p], error, fmt="o", color=INK)
             lowest = min(lowest, p / 10)
