@@ -1,18 +1,23 @@
 """A night's pictures, as text that a page can hold."""
 
 import base64
+import functools
 import io
 import warnings
+from collections.abc import Generator
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import jaxsleep
 from jaxsleep.analyses import explain
 from jaxsleep.cohort import Results
+from jaxsleep.cohort._machine import share_out
+from jaxsleep.cohort._workers import in_processes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DPI = 120
+_NIGHTS_A_WORKER = 4  # With fewer, starting the worker takes longer than it saves.
 
 
 class Drawn(TypedDict):
@@ -32,7 +37,19 @@ def stamp(results: Results, id_: str) -> str:
     return f"{jaxsleep.__version__} {found.st_size} {found.st_mtime_ns}"
 
 
-def draw(results: Results, id_: str) -> Drawn:
+def draw(results: Results, ids: list[str]) -> Generator[tuple[str, Drawn], None, None]:
+    """Each night as it is done, on no more processes than the run was allowed."""
+
+    def crashed(id_: str, reason: str) -> tuple[str, Drawn]:
+        return id_, Drawn(stamp=stamp(results, id_), pictures=[], problem=reason)
+
+    work = functools.partial(_draw_one, results)
+    allowed = results.run.get("options", {}).get("workers") or len(ids)
+    shares = share_out(None, min(allowed, len(ids) // _NIGHTS_A_WORKER), use_gpus=False)
+    yield from in_processes(work, ids, shares, crashed) if len(shares) > 1 else map(work, ids)
+
+
+def _draw_one(results: Results, id_: str) -> tuple[str, Drawn]:
     from jaxsleep import figures
 
     drawn = Drawn(stamp=stamp(results, id_), pictures=[], problem="")
@@ -43,7 +60,7 @@ def draw(results: Results, id_: str) -> Drawn:
     except Exception as error:  # One night's damaged table must not cost the cohort its report.
         drawn["problem"] = explain(error)
         warnings.warn(f"{id_} could not be drawn: {drawn['problem']}", stacklevel=2)
-    return drawn
+    return id_, drawn
 
 
 def _as_png(figure: "Figure") -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Decide which nights to draw, and write report.html."""
 
+import contextlib
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -32,10 +33,11 @@ def write(
     drawn = {id_: earlier[id_] for id_ in kept if earlier[id_]["stamp"] == stamp(results, id_)}
     due = [id_ for id_ in chosen if redraw or id_ not in drawn or drawn[id_]["problem"]]
     try:
-        for done, id_ in enumerate(due, 1):
-            drawn[id_] = draw(results, id_)
-            if progress:
-                progress(done, len(due))
+        with contextlib.closing(draw(results, due)) as finished:
+            for done, (id_, night) in enumerate(finished, 1):
+                drawn[id_] = night
+                if progress:
+                    progress(done, len(due))
     finally:  # An interrupted run keeps what it has drawn.
         _save(results, drawn, file)
     return file

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from jaxsleep import cli, cohort, figures, report
 from jaxsleep.analyses import ANALYSES
-from jaxsleep.report import _page, _write
+from jaxsleep.cohort._machine import share_out
+from jaxsleep.report import _nights, _page, _write
 
 FLAGS = ("--only", "periodicity", "--backend", "numpy")
 
@@ -124,6 +125,15 @@ def test_a_night_that_cannot_be_drawn_says_why_and_is_tried_again(screen, asked,
     assert (status, "a could not be drawn: a table is damaged" in err) == (0, True)
     assert "a table is damaged" in (tmp_path / "report.html").read_text()
     report.write(tmp_path)
+    assert held(tmp_path) == ["a", "b", "c"]
+
+
+def test_workers_draw_the_same_report(screen, tmp_path, monkeypatch):
+    screen()
+    alone = (tmp_path / "report.html").read_bytes()
+    monkeypatch.setattr(_nights, "share_out", lambda *arguments, **options: share_out(2, 2, use_gpus=False))
+    monkeypatch.delattr(figures, "pictures")  # so that only a worker can draw
+    assert report.write(".", redraw=True).read_bytes() == alone
     assert held(tmp_path) == ["a", "b", "c"]
 
 

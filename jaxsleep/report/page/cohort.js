@@ -113,7 +113,7 @@ function histogram({ name, title, unit, reading }) {
   return element(
     "figure",
     { title: reading, "data-column": name },
-    element("figcaption", {}, element("b", {}, title), " ", element("span", { class: "unit" }, unit),
+    element("figcaption", {}, element("b", {}, title), " ", element("span", { class: "unit" }, `(${unit})`),
       element("div", { class: "unit" }, `median ${rounded(median)}, n = ${grouped(sorted.length)}`)),
     shape("svg", { viewBox: "0 0 220 104", role: "img", "aria-label": "Histogram of " + title }, ...bars,
       shape("line", { x1: left, x2: right, y1: bottom, y2: bottom }),

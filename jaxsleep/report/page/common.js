@@ -18,6 +18,7 @@ const grouped = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format
 function rounded(value, unit) {
   if (value === null) return "–";
   if (unit === "yes/no") return value ? "yes" : "no";
+  if (unit === "h" && value >= 1) return value.toFixed(1);
   if (Number.isInteger(value) || Math.abs(value) >= 100) return grouped(value);
   return Math.abs(value) < 1e-4 ? value.toExponential(1) : value.toPrecision(Math.abs(value) < 0.1 ? 2 : 3);
 }

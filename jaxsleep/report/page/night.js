@@ -31,7 +31,7 @@ function analysisSection(row, analysis, pictures) {
   const own = pictures.filter((each) => each.analysis === analysis.name).map(picture);
   if (!values.length && !own.length) return null;
   const table = element("table", { class: "values" }, element("tbody", {}, ...values));
-  return element("section", {}, element("h2", {}, analysis.title), ...own, table);
+  return element("section", {}, element("h2", {}, analysis.title), element("div", { class: "pictures" }, ...own), table);
 }
 
 function whyNoPictures(row) {
@@ -60,7 +60,7 @@ function nightPage(row) {
   const pictures = drawn.get(ids[row])?.pictures ?? [];
   const hours = numbers.hours[row];
   const facts = [
-    hours !== null && (hours < 1 ? rounded(hours * 60) + " min" : rounded(hours) + " hours"),
+    hours !== null && (hours < 1 ? rounded(hours * 60) + " min" : rounded(hours, "h") + " hours"),
     ...["person", "label"].map((name) => text[name]?.[row] && name + " " + text[name][row]),
   ];
   const main = columns.filter(({ name, main }) => main && numbers[name][row] !== null);
