@@ -119,7 +119,8 @@ def _bars(
 
 
 def _periodic(ax: Axes, stored: Stored) -> None:
-    alpha, names = stored.option("periodicity", "alpha"), []
+    alpha = stored.option("periodicity", "alpha")
+    names: list[str] = []
     found = f"Periodic (p ≤ {alpha:g})"
     for name in ("heart", "breathing"):
         if (table := stored[f"periodicity_{name}_windows"]) is not None:

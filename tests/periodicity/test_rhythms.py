@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 import wfdb
@@ -35,7 +36,7 @@ def test_finds_the_planted_stretch_and_its_period(night):
 @both
 def test_backends_agree(night):
     ours, plain = (night(10 * HOUR, backend, stretches=[(0, HOUR)]) for backend in ("jax", "numpy"))
-    for field, expected in zip(ours, plain, strict=True):
+    for field, expected in zip(jax.tree.leaves(ours), jax.tree.leaves(plain), strict=True):
         assert_allclose(field, expected, rtol=1e-3)
 
 
