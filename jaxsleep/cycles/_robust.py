@@ -79,9 +79,9 @@ def _shift(points: Array, shift: Array) -> Array:
 
 
 def block_scores(
-    samples: Float[Array, "... cycles samples"],
-    weights: Float[Array, "samples points"],
-    timely: Bool[Array, "... cycles"],
+    samples: Float[Array | np.ndarray, "... cycles samples"],
+    weights: Float[Array | np.ndarray, "samples points"],
+    timely: Bool[Array | np.ndarray, "... cycles"],
 ) -> tuple[Float[Array, "... cycles"], Array]:
     """Each cycle's error over the block's usual error, and its shift in points. A NaN cycle scores NaN."""
     # Two programs, so that only the small one is compiled again for cycles of another length.
