@@ -28,7 +28,7 @@ def training_notes(results: Results, column: str, ids: Iterable[str]) -> list[st
     if options["model"]:
         which, seen = "the model", []
         with contextlib.suppress(ValueError, OSError):  # A file that has gone or changed tells nothing.
-            model, _ = ANALYSES["apnea"].make_options(options).load()
+            model = ANALYSES["apnea"].make_options(options).load()
             named = set(model.description.partition(_MARK)[2].split(_SEPARATOR))
             seen = [id_ for id_ in ids if id_ in named]
     return [f"{which} was trained on recordings called {some(seen)}, {FLATTERS}"] if seen else []
