@@ -17,7 +17,7 @@ import pytest
 import typer
 
 import jaxsleep as js
-from jaxsleep.analyses import ANALYSES
+from jaxsleep.analyses import ANALYSES, TABLES
 from jaxsleep.cli import _app
 from jaxsleep.cohort._folder import LISTED_COLUMNS, RECORD_COLUMNS
 
@@ -129,8 +129,8 @@ def file_surface():
         "summary.csv",
         [*RECORD_COLUMNS, *LISTED_COLUMNS, *(c for a in ANALYSES.values() for c in a.columns)],
     )
+    yield from ((f"{table}.csv", list(columns)) for table, columns in TABLES.items())
     for name, analysis in ANALYSES.items():
-        yield from ((f"{table}.csv", list(columns)) for table, columns in analysis.tables.items())
         options = dataclasses.asdict(analysis.make_options({}))
         options.pop("model_sha256", None)  # a record of the model, not a choice
         yield f"config [{name}]", [f"{option}={default!r}" for option, default in options.items()]

@@ -26,7 +26,7 @@ def demo(
 
     tell(f"simulating nights in {out / 'simulated'}")
     planted = {night.write(out / "simulated"): night.planted for night in simulate.demo_nights(seed)}
-    result = screen_with_progress(list(planted), out, seed=seed, report=not no_report)
+    result = screen_with_progress(list(planted), out, seed=seed)
     records = {record.path: record for record in result.records}
     report = end_with_report(out, wanted=not no_report)
 

@@ -86,11 +86,12 @@ def screen(
         raise ValueError("--model is for the apnea analysis, which --only leaves out")
     if call.get("workers") == 1:
         call.setdefault("isolate", True)
+    wanted = call.pop("report", True)
     result = screen_with_progress(**call)
     _tell_skipped(result.skipped)
     if result.reused:
         tell(f"{result.reused} of {len(result.records)} recordings were done already")
-    end_with_report(Path(call["out"]), wanted=call.get("report", True))
+    end_with_report(Path(call["out"]), wanted=wanted)
     status = show_counts(result, Path(call["out"]))
     if result.records and all(record.duration_s is None for record in result.records):
         raise ValueError("no recording could be read")

@@ -84,7 +84,11 @@ def _read_csv(file: Path, text_columns: tuple[str, ...] = _TEXT_COLUMNS) -> "pd.
         return cell[1:] if cell[:1] == "'" and cell[1:].lstrip().startswith(("=", "+", "-", "@")) else cell
 
     try:
-        # Converters keep a recording called 007 or NA as it is.
-        return pd.read_csv(file, converters=dict.fromkeys(text_columns, unescaped))
+        # Only an empty cell is missing, so that a recording called 007 or NA stays as it is.
+        table = pd.read_csv(
+            file, dtype=dict.fromkeys(text_columns, str), keep_default_na=False, na_values=[""]
+        )
     except ValueError as error:
         raise ValueError(f"{file} is damaged: {error}") from None
+    text = table.columns.intersection(list(text_columns))
+    return table.assign(**{name: table[name].fillna("").map(unescaped) for name in text})

@@ -40,7 +40,6 @@ def screen(
     scheduler: str | None = None,
     shard: str | tuple[int, int] | None = None,
     backend: Backend = "jax",
-    report: bool = True,
     progress: Callable[[Record, int, int], None] | None = None,
 ) -> Screening:
     """Analyse the recordings in `paths` (files, folders, patterns, lists) and write the results to `out`.
@@ -54,7 +53,7 @@ def screen(
     this process, as is the default for one recording or `workers=1`. `shard="2/8"` takes the second eighth of
     the cohort, for `merge`. `progress(record, done, total)` is called as each computed recording ends.
 
-    `report` only notes in run.json whether one was wanted: `report.write(out)` writes it.
+    `report.write(out)` then writes the report.
 
     A recording that cannot be read or analysed becomes a `failed` row. A wrong call raises ValueError before
     anything is written.
@@ -72,7 +71,7 @@ def screen(
     isolate = len(jobs) > 1 and workers != 1 if isolate is None else isolate
 
     call = {"paths": [path.absolute() for path in paths], "only": names, **reading._asdict()}
-    how = {"workers": workers, "scheduler": scheduler, "shard": part and str(part), "report": report}
+    how = {"workers": workers, "scheduler": scheduler, "shard": part and str(part)}
     run = _describe(call | how | {"backend": backend}, settings, jobs, skipped)
     task = Task(settings, folder, digest([deciding(run), run["versions"] | {"python": None}]))
     jobs = jobs[part.number - 1 :: part.of] if part else jobs

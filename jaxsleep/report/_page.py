@@ -46,7 +46,7 @@ def drawn_in(file: Path) -> dict[str, Drawn]:
 
 
 def render(results: Results, drawn: Mapping[str, Drawn]) -> str:
-    summary, words = results.summary.fillna(dict.fromkeys(_TEXT_COLUMNS, "")), guide()
+    summary, words = results.summary, guide()
     numbers = _numbers(results)
     analyses = [_analysis(name, words.get(name, {}), numbers) for name in results.run.get("analyses", {})]
     short = summary[summary["status"] != "ok"].sort_values("status", kind="stable")

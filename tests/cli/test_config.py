@@ -78,7 +78,7 @@ def test_no_break_spaces_are_spaces(read):
 
 def test_the_keys_are_the_keywords_of_screen():
     keywords = inspect.signature(cohort.screen).parameters.keys()
-    assert _FLAGS.keys() - {"model"} == keywords - {"channels", "options", "progress"}
+    assert _FLAGS.keys() - {"model", "report"} == keywords - {"channels", "options", "progress"}
 
 
 @pytest.mark.parametrize("name", ANALYSES)

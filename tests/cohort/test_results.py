@@ -33,3 +33,11 @@ def test_a_stopped_run_and_a_later_format_are_refused(folder):
     (folder / "run.json").write_text(json.dumps({**run, "format_version": 2}))
     with pytest.raises(ValueError, match="newer jaxsleep"):
         cohort.load(folder)
+
+
+def test_text_that_pandas_takes_for_missing_stays_text(tmp_path):
+    (tmp_path / "run.json").write_text('{"format": "jaxsleep-results", "format_version": 1}')
+    (tmp_path / "summary.csv").write_text("recording,status,message,duration_s\nNA,ok,,\n007,ok,'=1,5\n")
+    summary = cohort.load(tmp_path).summary
+    assert (list(summary.recording), list(summary.message)) == (["NA", "007"], ["", "=1"])
+    assert summary.duration_s.isna().tolist() == [True, False]

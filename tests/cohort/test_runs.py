@@ -165,7 +165,7 @@ def test_flags_beat_the_config(nights, run, tmp_path):
     )
     made = json.loads((tmp_path / "run.json").read_text())
     assert (made["seed"], list(made["analyses"]), made["analyses"]["hrv"]["max_gap_s"]) == (4, ["hrv"], 3)
-    assert (made["options"]["report"], made["device"]) == (False, "cpu")
+    assert made["device"] == "cpu"
 
 
 def test_a_script_needs_no_main_guard_and_does_not_import_jax(tmp_path):

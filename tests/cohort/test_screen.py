@@ -178,7 +178,7 @@ def test_a_second_run_reads_only_what_is_missing_or_changed(tmp_path, monkeypatc
     monkeypatch.setattr(io, "read", lambda path, **how: read.append(path.stem) or real(path, **how))
     for name in "abcd":
         write(tmp_path / f"in/{name}.csv")
-    assert (read_by(), read_by(), read_by(workers=2, report=False)) == ("abcd", "", "")
+    assert (read_by(), read_by(), read_by(workers=2)) == ("abcd", "", "")
     write(tmp_path / "in/a.csv", top=11)
     (tmp_path / "out/records/b/toy_table.csv").unlink()
     (tmp_path / "in/c-nsrr.xml").write_text("<PSGAnnotation/>")
