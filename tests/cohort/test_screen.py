@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from jaxsleep import cohort, io
-from jaxsleep.analyses import ANALYSES, Analysis, Findings, Part
+from jaxsleep.analyses import ANALYSES, TABLES, Analysis, Findings, Part
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ def only_the_toy_analysis(monkeypatch):
     for name in list(ANALYSES):
         monkeypatch.delitem(ANALYSES, name)
     monkeypatch.setitem(ANALYSES, "toy", TOY)
+    monkeypatch.setitem(TABLES, "toy_table", TOY.tables["toy_table"])
     # No other process knows it.
     monkeypatch.setattr(cohort, "screen", functools.partial(cohort.screen, isolate=False))
 
