@@ -75,6 +75,8 @@ class _Sampled(NamedTuple):
         curve = self.curves[order]
         above, below = curve > 0, curve <= 0
         index = np.flatnonzero((above[:-1] & below[1:]) | (below[:-1] & above[1:]))
+        # The signal is mirrored at its ends, so the velocity there is 0 and its sign only rounding.
+        index = index[(index > 0) & (index < len(curve) - 2)]
         c0, c1, c2, c3 = self._cubic(order, index)
         rising, u = below[index], -c0 / (c1 + c2 + c3)
         low, high = np.zeros_like(u), np.ones_like(u)

@@ -128,3 +128,9 @@ def test_half_waves_count_peaks_and_skip_gaps_and_flat_stretches():
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+def test_the_mirrored_start_is_no_extremum():
+    phase = np.linspace(0, 6, 12)[:, None]
+    x = 40 * np.sin(2 * np.pi * 2 * np.arange(1000)[None] / 100 + phase)
+    assert waves.extrema(waves.short_time_dft(x, 100.0), (0.5, 6.0)).time_s.min() > 1e-3
