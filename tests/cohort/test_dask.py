@@ -5,6 +5,7 @@ import os
 import socket
 import sys
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -38,8 +39,15 @@ def address():
 @pytest.fixture(scope="module")
 def mortal():
     """Its workers are processes, each of which is replaced when it dies."""
-    with start(1, processes=True) as cluster:
+    # By default the cluster retires a worker that is absent 15 s after a death, even if it has just died anew.
+    patient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
+    with patient, start(1, processes=True) as cluster:
         yield cluster.scheduler_address
+
+
+@pytest.fixture(autouse=True)
+def no_long_wait_for_workers(monkeypatch):
+    monkeypatch.setattr(_dask, "_GIVE_UP_IDLE_S", 120)
 
 
 def no_crash(job, reason):
