@@ -4,6 +4,7 @@ import itertools
 import os
 import socket
 import sys
+from types import SimpleNamespace
 
 import dask
 import numpy as np
@@ -143,14 +144,15 @@ def test_a_malformed_address_is_refused(wrong):
 
 
 def test_a_cluster_without_workers_warns_and_then_gives_up(monkeypatch):
-    for name, seconds in {"_RECOUNT_S": 0.01, "_WARN_IDLE_S": 0, "_GIVE_UP_IDLE_S": 1}.items():
-        monkeypatch.setattr(_dask, name, seconds)
-    with (
-        start(0, processes=False) as cluster,
-        pytest.warns(UserWarning, match="waiting for a worker"),
-        pytest.raises(TimeoutError, match="has had no worker"),
-    ):
-        list(on_cluster(cluster.scheduler_address, abs, [1], no_crash))
+    # A made-up clock, and no warning filters: Dask's threads share both with the test.
+    clock, warned = iter([0, 10, 20, 30, 200]), []
+    monkeypatch.setattr(_dask, "time", SimpleNamespace(monotonic=clock.__next__))
+    monkeypatch.setattr(_dask, "warnings", SimpleNamespace(warn=lambda text, **_: warned.append(text)))
+    threads = _dask._ThreadCount(SimpleNamespace(status="running", nthreads=dict), "here")
+    assert [(threads(), len(warned)) for _ in range(3)] == [(0, 0), (0, 1), (0, 1)]
+    assert "waiting for a worker" in warned[0]
+    with pytest.raises(TimeoutError, match="has had no worker"):
+        threads()
 
 
 def test_a_scheduler_that_goes_away_stops_the_run(monkeypatch):
